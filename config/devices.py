@@ -1,0 +1,234 @@
+"""The equipment of a site."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from config.fields import Amount, Duration, Efficiency, Fraction, NonNegative, Positive, Section, Value, Yield
+from config.planning import Invest
+
+SeriesUse = Literal["amount", "price", "ratio"]
+
+
+class Reliability(Section):
+    failures_per_year: NonNegative
+    """The rate of failure while the device is up."""
+    repair_hours: Positive
+
+
+class Maintenance(Section):
+    """A planned stop. Times with no offset are the site's local time."""
+
+    start: datetime = Field(alias="from")
+    end: datetime = Field(alias="to")
+
+    @model_validator(mode="after")
+    def _runs_forward(self) -> Self:
+        if (self.start.tzinfo is None) != (self.end.tzinfo is None):
+            raise ValueError("give both `from` and `to` an offset, or neither")
+        if self.end <= self.start:
+            raise ValueError("`to` must come after `from`")
+        return self
+
+
+class Equipment(Section):
+    """What all devices share."""
+
+    series_keys: ClassVar[dict[str, SeriesUse]] = {}
+
+    reliability: Reliability | None = None
+    maintenance: tuple[Maintenance, ...] = ()
+    invest: Invest | None = None
+
+    def bus_references(self) -> Iterator[tuple[tuple[str, ...], str]]:
+        """Each bus that the device touches, with the key that names it. The bus of its rating comes first."""
+        raise NotImplementedError
+
+    def series_references(self) -> Iterator[tuple[tuple[str, ...], str, SeriesUse]]:
+        """Each series that the device reads, with the key that names it and what it is read as."""
+        for key, use in self.series_keys.items():
+            if isinstance(value := getattr(self, key), str):
+                yield (key,), value, use
+
+    @property
+    def main_bus(self) -> str:
+        return next(self.bus_references())[1]
+
+    @property
+    def sized_freely(self) -> bool:
+        return self.invest is not None and self.invest.max is not None
+
+
+class OnOneBus(Equipment):
+    bus: str
+
+    def bus_references(self) -> Iterator[tuple[tuple[str, ...], str]]:
+        yield ("bus",), self.bus
+
+
+class PeakCharge(Section):
+    price_per_kw: NonNegative
+    """Charged on the highest import of each calendar month."""
+    peak_so_far_kw: NonNegative = 0
+    """This month's peak, used until the daemon has a record of its own."""
+
+
+class Supply(OnOneBus):
+    """A grid feeder or a fuel main."""
+
+    series_keys = {  # noqa: RUF012
+        "import_price": "price",
+        "export_price": "price",
+        "import_kw": "amount",
+        "export_kw": "amount",
+        "co2_kg_per_kwh": "ratio",
+    }
+
+    type: Literal["supply"]
+    import_price: Value
+    import_kw: Amount | None = None
+    """Default: no limit."""
+    export_kw: Amount = 0.0
+    export_price: Value = 0.0
+    co2_kg_per_kwh: Amount = 0.0
+    peak_charge: PeakCharge | None = None
+
+    @model_validator(mode="after")
+    def _modules_have_a_size(self) -> Self:
+        if self.invest and self.invest.units and self.import_kw is None:
+            raise ValueError("a supply that is bought in units needs `import_kw`")
+        return self
+
+
+class Commitment(Section):
+    """Gives a converter an on/off state."""
+
+    min_load: Fraction = 0
+    start_cost: NonNegative = 0
+    initially_on: bool = False
+    min_up_time: Duration | None = None
+    min_down_time: Duration | None = None
+
+
+class Converter(Equipment):
+    """A CHP unit, boiler, heat pump, chiller or power-to-gas plant."""
+
+    series_keys = {"capacity_kw": "amount", "running_cost": "price"}  # noqa: RUF012
+
+    type: Literal["converter"]
+    input: str
+    outputs: dict[str, Yield] = Field(min_length=1)
+    """kW out per kW in, for each bus."""
+    capacity_kw: Amount | None = None
+    rated_on: str | None = None
+    """The bus that capacity, minimum load, ramp and running cost refer to. Default: the first output."""
+    running_cost: Value = 0.0
+    ramp_kw_per_hour: Positive | None = None
+    commitment: Commitment | None = None
+
+    @model_validator(mode="after")
+    def _is_coherent(self) -> Self:
+        if self.capacity_kw is None and not self.sized_freely:
+            raise ValueError("`capacity_kw` is missing")
+        if self.input in self.outputs:
+            raise ValueError(f"bus {self.input!r} is both the input and an output")
+        if self.rated_on not in (None, self.input, *self.outputs):
+            raise ValueError(f"`rated_on` must be one of its own buses: {', '.join((self.input, *self.outputs))}")
+        return self
+
+    def bus_references(self) -> Iterator[tuple[tuple[str, ...], str]]:
+        references = [*((("outputs", bus), bus) for bus in self.outputs), (("input",), self.input)]
+        yield from sorted(references, key=lambda reference: reference[1] != self.rated_on)
+
+    def series_references(self) -> Iterator[tuple[tuple[str, ...], str, SeriesUse]]:
+        yield from super().series_references()
+        yield from ((("outputs", bus), value, "ratio") for bus, value in self.outputs.items() if isinstance(value, str))
+
+
+class Renewable(OnOneBus):
+    """Wind or PV. With `invest.max`, `available_kw` is per kW built."""
+
+    series_keys = {"available_kw": "amount", "running_cost": "price"}  # noqa: RUF012
+
+    type: Literal["renewable"]
+    available_kw: Amount
+    running_cost: Value = 0.0
+
+
+class Load(OnOneBus):
+    series_keys = {"demand_kw": "amount"}  # noqa: RUF012
+
+    type: Literal["load"]
+    demand_kw: Amount
+    shed_price: NonNegative
+
+
+class Storage(OnOneBus):
+    """A battery or a tank. Power is measured at the bus."""
+
+    series_keys = {  # noqa: RUF012
+        "charge_kw": "amount",
+        "discharge_kw": "amount",
+        "charge_efficiency": "ratio",
+        "discharge_efficiency": "ratio",
+    }
+
+    type: Literal["storage"]
+    capacity_kwh: NonNegative | None = None
+    charge_kw: Amount | None = None
+    discharge_kw: Amount | None = None
+    c_rate: Positive | None = None
+    """kW per kWh of size, in place of `charge_kw` and `discharge_kw`."""
+    charge_efficiency: Efficiency
+    discharge_efficiency: Efficiency
+    initial_soc: Fraction | None = None
+    min_soc: Fraction = 0
+    max_soc: Fraction = 1
+    throughput_cost: NonNegative = 0
+    self_discharge_per_hour: Annotated[Fraction, Field(lt=1)] = 0
+    """The fraction of the stored energy that is lost in an hour."""
+    max_cycles_per_day: NonNegative | None = None
+    """Caps the energy delivered in a day at this many times `capacity_kwh`."""
+
+    @model_validator(mode="after")
+    def _is_coherent(self) -> Self:
+        needed = [] if self.invest else ["initial_soc"]
+        if not self.sized_freely:
+            needed.append("capacity_kwh")
+        if self.c_rate is None and not (self.invest and self.invest.power_cost is not None):
+            needed += ["c_rate"] if self.sized_freely else ["charge_kw", "discharge_kw"]
+        if missing := [f"`{key}`" for key in needed if getattr(self, key) is None]:
+            raise ValueError(f"{' and '.join(missing)} {'is' if len(missing) == 1 else 'are'} missing")
+        if self.min_soc > self.max_soc:
+            raise ValueError("`min_soc` is above `max_soc`")
+        return self
+
+
+class SwapStation(OnOneBus):
+    """A battery swap station, which counts batteries per charge band."""
+
+    series_keys = {"swaps_per_hour": "amount"}  # noqa: RUF012
+
+    type: Literal["swap_station"]
+    initial_batteries: tuple[NonNegative, ...] = Field(min_length=2, max_length=50)
+    """Per charge band, emptiest first."""
+    band_time: Duration
+    chargers: int = Field(ge=0)
+    charge_kw: Positive
+    discharge_kw: NonNegative
+    swaps_per_hour: Amount
+    missed_swap_price: NonNegative
+    priority: Literal["tie_break", "strict"] = "tie_break"
+
+    @model_validator(mode="after")
+    def _makes_no_energy(self) -> Self:
+        if self.discharge_kw > self.charge_kw:
+            raise ValueError("`discharge_kw` is above `charge_kw`, so that cycling a battery would make energy")
+        return self
+
+    @property
+    def band_kwh(self) -> float:
+        """The energy that it takes to lift one battery one band."""
+        return self.charge_kw * self.band_time.total_seconds() / 3600

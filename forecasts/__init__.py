@@ -1,0 +1,1 @@
+"""What will happen: time grids, file readers, providers and calibration."""

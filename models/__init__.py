@@ -1,0 +1,1 @@
+"""What to do about it. Nothing here reads a clock, a file or the network."""

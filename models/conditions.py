@@ -1,0 +1,66 @@
+"""Everything besides the site file that one solve depends on."""
+
+from dataclasses import dataclass, field
+
+from forecasts.grid import TimeGrid, Vector
+
+
+@dataclass(frozen=True)
+class UnitState:
+    on: bool
+    hours: float
+    """How long it has been so."""
+
+
+@dataclass(frozen=True)
+class PlantState:
+    """The plant at the start of the first step. What is left out takes the site file's initial value."""
+
+    stored_kwh: dict[str, float] = field(default_factory=dict)
+    batteries: dict[str, Vector] = field(default_factory=dict)
+    """Per station, counts on evenly spaced charge levels from the bottom band to the top: its bands, or finer."""
+    units: dict[str, UnitState] = field(default_factory=dict)
+    output_kw: dict[str, float] = field(default_factory=dict)
+    """Per converter, on its rated bus. Where unknown, the first step has no ramp limit."""
+    month_peak_kw: dict[str, float] = field(default_factory=dict)
+    discharged_today_kwh: dict[str, float] = field(default_factory=dict)
+    co2_today_kg: float = 0.0
+
+
+@dataclass(frozen=True)
+class Target:
+    """Where a store or station should end the horizon. Its prices steer the solve, and are no part of the cost."""
+
+    kwh: float
+    shortfall_price: float
+    excess_value: float = 0.0
+    """What a kWh above the target is worth. At most `shortfall_price`."""
+
+
+@dataclass(frozen=True)
+class Pin:
+    """An operator's order to hold a device at a power into its main bus."""
+
+    kw: float
+    steps: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Conditions:
+    grid: TimeGrid
+    series: dict[str, Vector]
+    """The mean of each series in each step."""
+    state: PlantState = field(default_factory=PlantState)
+    outages: dict[str, tuple[int, ...]] = field(default_factory=dict)
+    """The steps in which devices are known to be out. No unit is committed in them."""
+    contingency: dict[str, tuple[int, ...]] = field(default_factory=dict)
+    """The steps in which devices fail after the commitment has been made."""
+    commitment: dict[str, Vector] | None = None
+    """0 or 1 for each committed unit and step. None leaves it to the solve."""
+    targets: dict[str, Target] = field(default_factory=dict)
+    """A store with no target ends at `initial_soc` or above, and a station with its initial energy, or pays."""
+    pins: dict[str, Pin] = field(default_factory=dict)
+    ranges: dict[str, tuple[Vector, Vector]] = field(default_factory=dict)
+    """The lowest and highest values of the series that are uncertain."""
+    signals: dict[str, Vector] = field(default_factory=dict)
+    """Inputs that only an extension of the model reads."""

@@ -1,0 +1,93 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from forecasts.grid import TimeGrid, Vector
+
+
+@dataclass(frozen=True)
+class Miss:
+    """A limit or a target that could not be kept, in kWh (kg for `carbon_cap`) over the horizon."""
+
+    device: str
+    kind: str
+    amount: float
+
+
+@dataclass(frozen=True)
+class Schedule:
+    grid: TimeGrid
+    dispatch: dict[str, dict[str, Vector]]
+    """Per device and bus, kW into the bus."""
+    surplus: dict[str, Vector]
+    commitment: dict[str, Vector]
+    stored_kwh: dict[str, Vector]
+    """Per store and station, at each step's end."""
+    soc: dict[str, Vector]
+    """Per store, at each step's end."""
+    shed_kw: dict[str, Vector]
+    emissions_kg: Vector
+    costs: dict[str, Vector]
+    """Money per kind and step: energy, running, start, shed, missed_swaps, surplus, peak, carbon, violation."""
+    details: dict[str, dict[str, Vector]] = field(default_factory=dict)
+    """What else a device reports. A station: `batteries`, `charging`, `discharging` (level by step) and `swaps`."""
+    misses: tuple[Miss, ...] = ()
+    rounding_cost: float = 0.0
+    """What using whole chargers costs, above the optimum with continuous counts."""
+
+    @property
+    def cost(self) -> float:
+        return float(sum(values.sum() for values in self.costs.values()))
+
+    @property
+    def co2_kg(self) -> float:
+        return float(self.emissions_kg.sum())
+
+    @property
+    def shed_kwh(self) -> float:
+        return float(sum(shed @ self.grid.hours for shed in self.shed_kw.values()))
+
+
+@dataclass(frozen=True)
+class WorstCase:
+    """The costliest member of the uncertainty set that was found for a commitment."""
+
+    series: dict[str, Vector]
+    outages: dict[str, tuple[int, ...]]
+    cost: float
+    shed_kwh: float
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """No commitment beats `lower`, and no member of the set costs the best commitment more than `upper`."""
+
+    lower: float
+    upper: float | None
+
+    @property
+    def gap(self) -> float | None:
+        if self.upper is None:
+            return None
+        return max(self.upper - self.lower, 0.0) / max(abs(self.upper), abs(self.lower), 1e-9)
+
+
+@dataclass(frozen=True)
+class Progress:
+    seconds: float
+    iteration: int
+    bounds: Bounds
+    activity: str
+
+
+@dataclass(frozen=True)
+class DayAheadPlan:
+    status: Literal["optimal", "time_limit"]
+    bounds: Bounds
+    schedule: Schedule
+    """The commitment, and the cheapest operation with it under the forecast."""
+    worst_case: WorstCase
+    iterations: int
+    seconds: float
+    history: tuple[Progress, ...] = ()

@@ -1,0 +1,1 @@
+"""One module a command. Heavy imports stay inside the commands, so that `--help` is quick."""

@@ -1,0 +1,14 @@
+"""Arguments and output that the commands share."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def print_json(document: dict[str, Any]) -> None:
+    print(json.dumps(document, allow_nan=False, default=lambda array: array.tolist()))

@@ -1,0 +1,31 @@
+"""The `steadyhub` command."""
+
+import sys
+
+import typer
+
+from config.errors import InputError, NoResultError
+
+app = typer.Typer(
+    help="Robust scheduling and capacity planning for integrated energy sites.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def _commands() -> None:
+    """Makes Typer keep command names however few there are."""
+
+
+def main() -> None:
+    try:
+        app()
+    except InputError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
+    except NoResultError as error:
+        print(f"No result: {error}", file=sys.stderr)
+        sys.exit(3)
