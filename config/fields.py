@@ -5,6 +5,7 @@ import re
 from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import (
     AfterValidator,
@@ -17,6 +18,8 @@ from pydantic import (
     ValidationInfo,
     WithJsonSchema,
 )
+
+from config.suggest import did_you_mean
 
 _UNIT_SECONDS = {"s": 1, "min": 60, "m": 60, "h": 3600, "d": 86400}
 _DURATION_PART = re.compile(r"(\d+(?:\.\d+)?)\s*(s|min|m|h|d)")
@@ -86,6 +89,23 @@ def at_most(limit: float) -> AfterValidator:
     return AfterValidator(check)
 
 
+def _time_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (LookupError, ValueError, OSError):
+        raise ValueError(f"unknown time zone {name!r}. {_time_zone_hint(name)}") from None
+    return name
+
+
+def _time_zone_hint(name: str) -> str:
+    if offset := re.fullmatch(r"(?:UTC|GMT)? ?([+-])(\d\d?)(?::?00)?", name.strip().upper()):
+        fixed = f"Etc/GMT{'-' if offset[1] == '+' else '+'}{int(offset[2])}"
+        return f"Name a place, such as Europe/Berlin, or write {fixed} (the sign is reversed) if clocks never change."
+    zones = sorted(available_timezones())
+    by_city = [zone for zone in zones if zone.lower().endswith("/" + name.lower().replace(" ", "_"))]
+    return did_you_mean(by_city[0] if by_city else name, zones) or "Write a name such as Europe/Berlin or UTC."
+
+
 def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
     return Path((info.context or {}).get("directory", "")) / path
 
@@ -106,3 +126,4 @@ NonNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 Fraction = Annotated[float, Field(ge=0), at_most(1)]
 SitePath = Annotated[Path, AfterValidator(_beside_site_file)]
+TimeZone = Annotated[str, AfterValidator(_time_zone)]
