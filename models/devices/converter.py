@@ -1,0 +1,70 @@
+"""A machine that turns one carrier into others at fixed ratios."""
+
+from config.devices import Converter
+from models.devices import commitment
+from models.devices.commitment import Switching
+from models.scope import PerStep, Ports, Scope
+
+
+def build(scope: Scope, unit: Converter) -> Ports:
+    """Each output is its ratio times the input, and min_load * capacity * on <= rated flow <= capacity * on.
+
+    Bian et al., eq. 8 to 18. A failed unit carries nothing, and its minimum load is void.
+    """
+    available, size = scope.available(), scope.size()
+    rating = 1.0 if unit.sized_freely or unit.capacity_kw is None else unit.capacity_kw
+    capacity = scope.value(rating)
+    flow = scope.variables("flow")
+    scope.constrain("capacity", (flow[t] <= available[t] * capacity[t] * size.value for t in scope.steps))
+    per_rated_kw = scope.reciprocal(unit.outputs.get(unit.main_bus, 1.0))
+    fuel = [per_rated_kw[t] * flow[t] for t in scope.steps]
+    injections: dict[str, PerStep] = {unit.input: [-power for power in fuel]}
+    for bus, ratio in unit.outputs.items():
+        ratios = scope.value(ratio)
+        injections[bus] = flow if bus == unit.main_bus else [ratios[t] * fuel[t] for t in scope.steps]
+
+    costs = {"running": scope.energy(flow, scope.value(unit.running_cost))}
+    reports, misses, switching = {}, {}, None
+    ceiling = [size.limit * top for top in scope.highest(rating)]
+    if unit.commitment:
+        switching = commitment.build(scope, unit.commitment)
+        scope.constrain("off", (flow[t] <= ceiling[t] * switching.on[t] for t in scope.steps))
+        costs["start"] = [unit.commitment.start_cost * start for start in switching.starts]
+        reports["on"] = switching.on
+        if unit.commitment.min_load:
+            running = [size.value - size.limit * (1 - on) for on in switching.on]
+            least = [unit.commitment.min_load * available[t] * capacity[t] * running[t] for t in scope.steps]
+            short = scope.variables("below_min_load")
+            scope.constrain("min_load", (flow[t] + short[t] >= least[t] for t in scope.steps))
+            misses["min_load"] = scope.energy(short)
+    if unit.ramp_kw_per_hour:
+        misses["ramp"] = scope.energy(_limit_ramps(scope, unit, flow, ceiling, switching))
+    costs["violation"] = [scope.site.price_of_violation * sum(miss[t] for miss in misses.values()) for t in scope.steps]
+    return Ports(injections, costs, dict(reports), dict(misses), failure_only_restricts=not misses)
+
+
+def _limit_ramps(
+    scope: Scope, unit: Converter, flow: PerStep, ceiling: PerStep, switching: Switching | None
+) -> PerStep:
+    """A start or a stop may also cross the minimum load, and a failure drops the flow at once.
+
+    A unit can always be turned down faster, at the violation price: it may have lost its fuel. Returns that excess.
+    """
+    available, size = scope.available(), scope.size()
+    known = scope.input(lambda conditions: scope.name in conditions.state.output_kw)
+    measured = scope.input(lambda conditions: conditions.state.output_kw.get(scope.name, 0.0))
+    was_idle = scope.input(lambda conditions: conditions.state.output_kw.get(scope.name) == 0)
+    before = [measured + (1 - known) * flow[0], *flow[:-1]]
+    units = 1.0 if unit.sized_freely else size.value
+    ramp = [(unit.ramp_kw_per_hour or 0) * hours * units for hours in scope.hours]
+    up, down = list(ramp), [ramp[t] + (1 - available[t]) * (ceiling[t - 1] if t else measured) for t in scope.steps]
+    if switching and unit.commitment:
+        for t in scope.steps:
+            least = unit.commitment.min_load * ceiling[t]
+            ran = available[t - 1] * switching.on_before[t] if t else (1 - was_idle) * switching.on_before[t]
+            up[t] += least * (1 - ran)
+            down[t] += least * (1 - switching.on[t])
+    excess = scope.variables("ramp_excess")
+    scope.constrain("ramp_up", (flow[t] - before[t] <= up[t] for t in scope.steps))
+    scope.constrain("ramp_down", (before[t] - flow[t] <= down[t] + excess[t] for t in scope.steps))
+    return excess

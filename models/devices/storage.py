@@ -1,0 +1,136 @@
+"""A battery or a tank."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from config.devices import Load, Storage
+from models.conditions import Conditions
+from models.devices import end_target
+from models.polynomial import Expression
+from models.scope import PerStep, Ports, Scope, Size
+
+
+@dataclass(frozen=True)
+class _Levels:
+    """The energy at every edge of the grid. The true level is never below `lowest` nor above `highest`."""
+
+    lowest: PerStep
+    highest: PerStep
+
+
+def build(scope: Scope, store: Storage) -> Ports:
+    """level[t] = kept * level[t-1] + (charge_efficiency * charge - discharge / discharge_efficiency) * hours.
+
+    Bian et al., eq. 19 to 22. It never charges and discharges in one step.
+    """
+    size, unit_kwh = scope.size(), 1.0 if store.sized_freely else store.capacity_kwh or 0.0
+    capacity = Size(size.value * unit_kwh, size.limit * unit_kwh)
+    charge, most_charge = _power(scope, store, "charge", store.charge_kw, capacity)
+    discharge, most_discharge = _power(scope, store, "discharge", store.discharge_kw, capacity)
+    is_cyclic = scope.options.cyclic or store.invest is not None
+    start = scope.total("start_level") if is_cyclic else scope.input(lambda now: _initial_kwh(scope, store, now))
+    gain, drain = scope.value(store.charge_efficiency), scope.reciprocal(store.discharge_efficiency)
+    level = _level(scope, store, "level", start, lambda t: gain[t] * charge[t] - drain[t] * discharge[t])
+    levels = _Levels(level, level)
+
+    if scope.options.modes != "netted":
+        charging, discharging = scope.either("charging")
+        scope.constrain("charge_mode", (charge[t] <= most_charge[t] * charging[t] for t in scope.steps))
+        scope.constrain("discharge_mode", (discharge[t] <= most_discharge[t] * discharging[t] for t in scope.steps))
+    elif scope.site.price_of_surplus(store.bus):
+        # Charging and discharging together can be netted, which only raises the level. The true change in level is
+        # concave in net power, so either of its slopes bounds it from above. Where surplus is free no such care is
+        # needed: netting at an unchanged level leaves energy over, and that is vented.
+        charging, discharging = scope.either("charging")
+        slope = [charging[t] * gain[t] + discharging[t] * drain[t] for t in scope.steps]
+        levels = _Levels(level, _level(scope, store, "cover", start, lambda t: slope[t] * (charge[t] - discharge[t])))
+
+    if store.max_cycles_per_day is not None:
+        _limit_cycles(scope, discharge, store.max_cycles_per_day, capacity)
+    ending = (_end_where_it_began if is_cyclic else _end_at_target)(scope, store, levels, capacity.value)
+    throughput = [charge[t] + discharge[t] for t in scope.steps]
+    return replace(
+        ending,
+        injections={store.bus: [discharge[t] - charge[t] for t in scope.steps]},
+        costs={**ending.costs, "running": scope.energy(throughput, store.throughput_cost)},
+        reports={"stored_kwh": level[1:], "capacity_kwh": [capacity.value]},
+    )
+
+
+def _initial_kwh(scope: Scope, store: Storage, conditions: Conditions) -> float:
+    return conditions.state.stored_kwh.get(scope.name, (store.initial_soc or 0) * (store.capacity_kwh or 0))
+
+
+def _power(
+    scope: Scope, store: Storage, name: str, rating: float | str | None, energy: Size
+) -> tuple[PerStep, PerStep]:
+    """The flow in one direction, and a certain ceiling on it."""
+    if store.invest and store.invest.power_cost is not None:
+        size, rating = scope.decision((scope.name, "power"), store.invest.max_kw or energy.limit), 1.0
+    elif rating is None or store.sized_freely:
+        size, rating = energy, store.c_rate or 0.0
+    else:
+        size = scope.size()
+    flow, available, limit = scope.variables(name), scope.available(), scope.value(rating)
+    scope.constrain(name, (flow[t] <= available[t] * limit[t] * size.value for t in scope.steps))
+    return flow, [size.limit * top for top in scope.highest(rating)]
+
+
+def _level(scope: Scope, store: Storage, name: str, start: Expression, inflow: Callable[[int], Expression]) -> PerStep:
+    kept = [(1 - store.self_discharge_per_hour) ** hours for hours in scope.hours]
+    return scope.state(name, start, lambda t, before: kept[t] * before + scope.hours[t] * inflow(t))
+
+
+def _limit_cycles(scope: Scope, discharge: PerStep, cycles: float, capacity: Size) -> None:
+    def used_kwh(conditions: Conditions) -> float:
+        return min(conditions.state.discharged_today_kwh.get(scope.name, 0.0), cycles * capacity.limit)
+
+    used = scope.input(used_kwh)
+    scope.constrain(
+        "cycles",
+        (
+            sum(scope.energy(discharge, within)) + (0 if day else used) <= cycles * capacity.value
+            for day, within in enumerate(scope.days())
+        ),
+    )
+
+
+def _end_where_it_began(scope: Scope, store: Storage, levels: _Levels, capacity: Expression) -> Ports:
+    shortfall = scope.total("shortfall")
+    scope.constrain("floor", (level >= store.min_soc * capacity for level in levels.lowest))
+    scope.constrain("ceiling", (level <= store.max_soc * capacity for level in levels.highest))
+    start = levels.lowest[0]
+    scope.constrain("cycle", [levels.lowest[-1] + shortfall >= start, levels.highest[-1] <= start])
+    return Ports(
+        costs={"violation": scope.at_end(scope.site.price_of_violation * shortfall)},
+        misses={"end_target": scope.at_end(shortfall)},
+    )
+
+
+def _end_at_target(scope: Scope, store: Storage, levels: _Levels, capacity: float) -> Ports:
+    """The level may be outside its limits only as far as it would be if the store stood idle, and pays while it is."""
+    floor, ceiling = store.min_soc * capacity, store.max_soc * capacity
+    kept = (1 - store.self_discharge_per_hour) ** np.cumsum(scope.hours)
+    below, above = scope.variables("below_floor"), scope.variables("above_ceiling")
+    most_below = scope.inputs(lambda now: np.maximum(floor - kept * _initial_kwh(scope, store, now), 0))
+    most_above = scope.inputs(lambda now: np.maximum(kept * _initial_kwh(scope, store, now) - ceiling, 0))
+    scope.constrain("most_below", (below[t] <= most_below[t] for t in scope.steps))
+    scope.constrain("most_above", (above[t] <= most_above[t] for t in scope.steps))
+    scope.constrain("floor", (levels.lowest[t + 1] + below[t] >= floor for t in scope.steps))
+    scope.constrain("ceiling", (levels.highest[t + 1] - above[t] <= ceiling for t in scope.steps))
+    outside = scope.energy([below[t] + above[t] for t in scope.steps], _price_outside_limits(scope, store))
+    ending = end_target.build(scope, levels.lowest[-1], (store.initial_soc or 0) * capacity)
+    return replace(
+        ending,
+        costs={"violation": [outside[t] + ending.costs["violation"][t] for t in scope.steps]},
+        misses={**ending.misses, "min_soc": [below[0]], "max_soc": [above[0]]},
+    )
+
+
+def _price_outside_limits(scope: Scope, store: Storage) -> float:
+    """Per kWh and hour: over the whole horizon it comes to half the cheapest shed price, so that load comes first."""
+    loads = scope.site.devices_of(Load).values()
+    nearest = [load for load in loads if load.bus == store.bus] or loads
+    return 0.5 * min((load.shed_price for load in nearest), default=scope.site.top_shed_price) / sum(scope.hours)

@@ -1,0 +1,153 @@
+"""A battery swap station.
+
+Batteries stand on a ladder of charge levels. With steps of `band_time` or longer its rungs are the bands. With shorter
+steps each band is cut into as many rungs as it takes steps to cross, so no battery is full sooner than it can be.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from config.devices import SwapStation
+from forecasts.grid import Vector
+from models.conditions import Conditions
+from models.devices import end_target
+from models.polynomial import Expression
+from models.scope import PerStep, Ports, Role, Scope
+
+
+@dataclass(frozen=True)
+class _Ladder:
+    rungs_per_band: int
+    top: int
+    rung_hours: float
+    strides: list[int]
+    """The rungs that a charger covers in each step."""
+
+    def above(self, rung: int, t: int) -> int:
+        return min(rung + self.strides[t], self.top)
+
+    def below(self, rung: int, t: int) -> int:
+        return max(rung - self.strides[t], 0)
+
+
+@dataclass(frozen=True)
+class _Moves:
+    """Batteries that leave each rung in each step."""
+
+    up: list[PerStep]
+    down: list[PerStep]
+    swapped: PerStep
+
+
+def onto_rungs(counts: Vector, top: int) -> Vector:
+    """The same batteries and energy on a ladder from 0 to `top`. One between two rungs is shared between them."""
+    positions = np.arange(len(counts)) * top / (len(counts) - 1)
+    return np.maximum(1 - np.abs(positions - np.arange(top + 1)[:, None]), 0) @ counts
+
+
+def build(scope: Scope, station: SwapStation) -> Ports:
+    """count[t] = count[t-1] - leaving + arriving on each rung, and leaving <= count[t-1] (Bian et al., eq. 1 to 7)."""
+    ladder = _ladder(scope, station)
+    rungs, idle = range(ladder.top + 1), scope.value(0)
+    moves = _Moves(
+        up=[scope.variables(f"up_{rung}") if rung < ladder.top else idle for rung in rungs],
+        down=[scope.variables(f"down_{rung}") if rung and station.discharge_kw else idle for rung in rungs],
+        swapped=scope.variables("swapped"),
+    )
+    counts = _count_batteries(scope, station, ladder, moves)
+    power = _run_chargers(scope, station, ladder, moves)
+    if station.priority == "strict":
+        _keep_priority(scope, station, ladder, moves, counts)
+    wanted = scope.energy(scope.value(station.swaps_per_hour))
+    scope.constrain("swaps", (moves.swapped[t] <= wanted[t] for t in scope.steps))
+    missed = [wanted[t] - moves.swapped[t] for t in scope.steps]
+
+    rung_kwh = station.band_kwh / ladder.rungs_per_band
+    stored = [sum(rung_kwh * rung * counts[rung][t + 1] for rung in rungs) for t in scope.steps]
+    initial_kwh = station.band_kwh * sum(band * count for band, count in enumerate(station.initial_batteries))
+    ending = end_target.build(scope, stored[-1], initial_kwh)
+    out_of_turn = (
+        (len(scope.steps) - t) * ((ladder.top + 1 - rung) * moves.up[rung][t] + rung * moves.down[rung][t])
+        for t in scope.steps
+        for rung in rungs
+    )
+    return replace(
+        ending,
+        injections={station.bus: power},
+        costs={**ending.costs, "missed_swaps": [station.missed_swap_price * swaps for swaps in missed]},
+        reports={
+            "stored_kwh": stored,
+            "batteries": [count[1:] for count in counts],
+            "charging": moves.up,
+            "discharging": moves.down,
+            "swaps": moves.swapped,
+            "missed_swaps": missed,
+        },
+        tie_break=sum(out_of_turn),
+    )
+
+
+def _ladder(scope: Scope, station: SwapStation) -> _Ladder:
+    band_hours = station.band_time.total_seconds() / 3600
+    per_band = math.ceil(band_hours / min(scope.hours) - 1e-9)
+    rung_hours = band_hours / per_band
+    strides = [min(int(hours / rung_hours + 1e-9), per_band) for hours in scope.hours]
+    return _Ladder(per_band, per_band * (len(station.initial_batteries) - 1), rung_hours, strides)
+
+
+def _count_batteries(scope: Scope, station: SwapStation, ladder: _Ladder, moves: _Moves) -> list[PerStep]:
+    def at_start(conditions: Conditions) -> Vector:
+        return onto_rungs(np.asarray(conditions.state.batteries.get(scope.name, station.initial_batteries)), ladder.top)
+
+    rungs = range(ladder.top + 1)
+    leaving = [[moves.up[rung][t] + moves.down[rung][t] for t in scope.steps] for rung in rungs]
+    arriving: list[list[Expression]] = [[0 for _ in scope.steps] for _ in rungs]
+    for t in scope.steps:
+        leaving[ladder.top][t] += moves.swapped[t]
+        arriving[0][t] += moves.swapped[t]
+        for rung in rungs:
+            arriving[ladder.above(rung, t)][t] += moves.up[rung][t]
+            arriving[ladder.below(rung, t)][t] += moves.down[rung][t]
+
+    def count(rung: int, start: Expression) -> PerStep:
+        held = scope.state(f"count_{rung}", start, lambda t, before: before - leaving[rung][t] + arriving[rung][t])
+        scope.constrain(f"held_{rung}", (leaving[rung][t] <= held[t] for t in scope.steps))
+        return held
+
+    return [count(rung, start) for rung, start in enumerate(scope.inputs(at_start, len(rungs)))]
+
+
+def _run_chargers(scope: Scope, station: SwapStation, ladder: _Ladder, moves: _Moves) -> PerStep:
+    """At most `chargers` batteries move in a step, all in one direction. Returns the power into the bus."""
+    available, rungs = scope.available(), range(ladder.top + 1)
+    lifting, lowering = scope.either("charging") if station.discharge_kw else (scope.value(1), scope.value(0))
+    for name, batteries, allowed in (("lifting", moves.up, lifting), ("lowering", moves.down, lowering)):
+        busy = scope.variables(f"chargers_{name}", role=Role.COUNT)
+        scope.constrain(name, (busy[t] == sum(batteries[rung][t] for rung in rungs) for t in scope.steps))
+        scope.constrain(f"{name}_mode", (busy[t] <= station.chargers * available[t] * allowed[t] for t in scope.steps))
+
+    def power(t: int) -> Expression:
+        lifted = sum((ladder.above(rung, t) - rung) * moves.up[rung][t] for rung in rungs)
+        lowered = sum((rung - ladder.below(rung, t)) * moves.down[rung][t] for rung in rungs)
+        return ladder.rung_hours / scope.hours[t] * (station.discharge_kw * lowered - station.charge_kw * lifted)
+
+    return [power(t) for t in scope.steps]
+
+
+def _keep_priority(scope: Scope, station: SwapStation, ladder: _Ladder, moves: _Moves, counts: list[PerStep]) -> None:
+    """A band charges only if every fuller one that can does, and discharges only if every emptier one does."""
+    fleet = scope.input(lambda now: sum(now.state.batteries.get(scope.name, station.initial_batteries)))
+
+    def wait_for(name: str, batteries: list[PerStep], later: range, first: range) -> None:
+        moving, waiting = scope.either(name)
+        moved = [sum(batteries[rung][t] for rung in later) for t in scope.steps]
+        passed_over = [sum(counts[rung][t] - batteries[rung][t] for rung in first) for t in scope.steps]
+        scope.constrain(f"{name}_moves", (moved[t] <= station.chargers * moving[t] for t in scope.steps))
+        scope.constrain(f"{name}_waits", (passed_over[t] <= fleet * waiting[t] for t in scope.steps))
+
+    for edge in range(ladder.rungs_per_band, ladder.top, ladder.rungs_per_band):
+        wait_for(f"charging_below_{edge}", moves.up, range(edge), range(edge, ladder.top))
+        if station.discharge_kw:
+            wait_for(f"discharging_above_{edge}", moves.down, range(edge + 1, ladder.top + 1), range(1, edge + 1))

@@ -1,0 +1,73 @@
+"""The cheapest operation of a site under one forecast."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from config.site import Site
+from forecasts.grid import Vector
+from models.conditions import Conditions
+from models.linear import LinearProgram
+from models.modes import solve_with_modes
+from models.program import Program, compile_site
+from models.readout import read_schedule
+from models.schedule import Schedule
+from models.scope import Extension, Options, Role
+from models.solver import NEVER, Deadline, Solver
+
+
+def options_for(conditions: Conditions, extensions: tuple[Extension, ...] = ()) -> Options:
+    commitment = "decide" if conditions.commitment is None else "given"
+    return Options(commitment, pinned=frozenset(conditions.pins), extensions=extensions)  # type: ignore[arg-type]
+
+
+def dispatch(
+    site: Site,
+    conditions: Conditions,
+    *,
+    deadline: Deadline = NEVER,
+    gap: float = 1e-6,
+    whole_charger_steps: int = 0,
+    extensions: tuple[Extension, ...] = (),
+) -> Schedule:
+    """Units are committed too, unless the conditions hold a commitment.
+
+    In the first `whole_charger_steps` steps, swap stations use whole chargers.
+    """
+    program = compile_site(site, conditions.grid, options_for(conditions, extensions))
+    inputs = program.inputs(conditions)
+    problem = program.bind(inputs)
+    values = solve_with_modes(problem, program.columns_with(Role.MODE), deadline, gap).require("schedule").values
+    integers = np.flatnonzero(problem.integer)
+    problem = problem.with_fixed(integers, values[integers].round())
+    whole = _round_counts(program, problem, values, whole_charger_steps)
+    schedule = read_schedule(program, conditions.grid, inputs, _break_ties(program, inputs, problem, whole))
+    return replace(schedule, rounding_cost=max(float(problem.cost @ (whole - values)), 0.0))
+
+
+def _round_counts(program: Program, problem: LinearProgram, values: Vector, steps: int) -> Vector:
+    """Step by step, take the cheaper of rounding down and up, and let the later steps make up for it."""
+    counts = program.columns_with(Role.COUNT)
+    counts = counts[program.steps[counts] < steps]
+    if np.allclose(values[counts], values[counts].round(), rtol=0, atol=1e-6):
+        return values
+    solver = Solver(problem)
+    for column in counts[np.argsort(program.steps[counts], kind="stable")][:, None]:
+        choices = np.unique([np.floor(values[column] + 1e-6), np.ceil(values[column] - 1e-6)])[:, None]
+        if len(choices) > 1:
+            solutions = []
+            for choice in choices:
+                solver.set_bounds(column, choice, choice)
+                solutions.append(solver.solve())
+            values = min(solutions, key=lambda solution: solution.objective).require("whole number of chargers").values
+        solver.set_bounds(column, values[column].round(), values[column].round())
+    return values
+
+
+def _break_ties(program: Program, inputs: Vector, problem: LinearProgram, values: Vector) -> Vector:
+    preference = program.tie_break.at(inputs)[0].toarray()[0]
+    if not preference.any():
+        return values
+    held = np.flatnonzero((preference == 0) & (program.roles != Role.STATE))
+    solution = Solver(replace(problem.with_fixed(held, values[held]), cost=preference)).solve()
+    return solution.values if solution.found else values

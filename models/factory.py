@@ -1,0 +1,64 @@
+"""The one model of a site, for every level of scheduling and for planning."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+
+from config.devices import Converter, Load, Renewable, Storage, Supply, SwapStation
+from config.site import Site
+from models.devices import carbon, converter, load, pin, renewable, storage, supply, swap_station
+from models.scope import Options, Ports, Registry, Scope
+
+DEVICE_BUILDERS: dict[type, Callable[[Scope, Any], Ports]] = {
+    Converter: converter.build,
+    Load: load.build,
+    Renewable: renewable.build,
+    Storage: storage.build,
+    Supply: supply.build,
+    SwapStation: swap_station.build,
+}
+# Elements that are not devices start their names with a character that no site file can hold.
+CARBON, BUS, PIN, EXTENSION = "\0carbon", "\0bus ", "\0pin ", "\0extension "
+
+
+@dataclass(frozen=True)
+class SiteModel:
+    pyomo: pyo.ConcreteModel
+    registry: Registry
+    elements: dict[str, Ports]
+
+
+def build_model(site: Site, hours: Sequence[float], options: Options) -> SiteModel:
+    """Operation over steps of the given lengths. Devices with `invest` have sizes that are decisions."""
+    model, registry = pyo.ConcreteModel(), Registry()
+    model.element = pyo.Block(pyo.Any)
+
+    def scope(name: str) -> Scope:
+        return Scope(name, model.element[name], site, hours, options, registry)
+
+    elements = {name: DEVICE_BUILDERS[type(device)](scope(name), device) for name, device in site.devices.items()}
+    elements[CARBON] = carbon.build(scope(CARBON), elements)
+    for name in sorted(options.pinned):
+        elements[PIN + name] = pin.build(
+            scope(PIN + name), name, elements[name].injections[site.devices[name].main_bus]
+        )
+    for number, extension in enumerate(options.extensions):
+        elements[f"{EXTENSION}{number}"] = extension(scope(f"{EXTENSION}{number}"), elements)
+    elements |= {BUS + bus: _balance(scope(BUS + bus), bus, elements) for bus in site.buses}
+
+    money = (cost for ports in elements.values() for costs in ports.costs.values() for cost in costs)
+    model.cost = pyo.Objective(expr=pyo.quicksum(money) + pyo.quicksum(ports.steering for ports in elements.values()))
+    return SiteModel(model, registry, elements)
+
+
+def _balance(scope: Scope, bus: str, elements: dict[str, Ports]) -> Ports:
+    """What flows into a bus and is not taken is surplus (Bian et al., eq. 24 to 26)."""
+    surplus = scope.variables("surplus")
+    flows = [ports.injections[bus] for ports in elements.values() if bus in ports.injections]
+    scope.constrain("balance", (sum(flow[t] for flow in flows) == surplus[t] for t in scope.steps))
+    return Ports(
+        costs={"surplus": scope.energy(surplus, scope.site.price_of_surplus(bus))},
+        reports={"surplus_kw": surplus},
+    )

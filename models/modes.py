@@ -1,0 +1,63 @@
+"""Solves a program whose modes are mostly right without being asked."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from forecasts.grid import Vector
+from models.linear import LinearProgram
+from models.solver import NEVER, Deadline, Solution, Solver
+
+_TOLERANCE = 1e-6
+
+
+def round_modes(program: LinearProgram, modes: Vector, values: Vector) -> tuple[Vector, Vector]:
+    """Give each mode the value that suits the flows best. Returns the point, and the modes that no value suits."""
+    entries = program.matrix[:, modes].tocoo()
+    others = (program.matrix @ values)[entries.row] - entries.data * values[modes][entries.col]
+    lower, upper = program.row_lower[entries.row], program.row_upper[entries.row]
+    if_off, if_on = (
+        np.bincount(entries.col, np.maximum(np.maximum(lower - activity, activity - upper), 0), len(modes))
+        for activity in (others, others + entries.data)
+    )
+    rounded = values.copy()
+    rounded[modes] = np.where(np.abs(if_off - if_on) > _TOLERANCE, if_on < if_off, values[modes].round())
+    is_violated = program.violations(rounded)[entries.row] > _TOLERANCE
+    return rounded, modes[np.unique(entries.col[is_violated])]
+
+
+def solve_with_modes(
+    program: LinearProgram,
+    modes: Vector,
+    deadline: Deadline = NEVER,
+    gap: float = 1e-7,
+    relaxation: Solution | None = None,
+) -> Solution:
+    """Relax the modes, and turn to a MILP only if rounding them costs more than `gap`.
+
+    `relaxation` is the solution with the modes relaxed, if the caller has it.
+    """
+    relaxation = relaxation or Solver(program.relaxed(modes)).solve(deadline, gap)
+    if not relaxation.found:
+        return relaxation
+    point, conflicts = round_modes(program, modes, relaxation.values)
+    if not len(conflicts):
+        return replace(relaxation, values=point)
+    best = _with_modes_of(program, point, relaxation.bound)
+    if best.found and best.objective - best.bound <= gap * max(abs(best.objective), 1):
+        return best
+    solver = Solver(program)
+    if best.found:
+        solver.start_from(np.arange(len(point)), best.values)
+    exact = solver.solve(deadline, gap)
+    bound = max(exact.bound, relaxation.bound)
+    if exact.objective < best.objective:
+        best = _with_modes_of(program, exact.values, bound)
+    return replace(best, status=exact.status, bound=min(bound, best.objective))
+
+
+def _with_modes_of(program: LinearProgram, point: Vector, bound: float) -> Solution:
+    """Solving again with the integers fixed also clears what their tolerance let through."""
+    integers = np.flatnonzero(program.integer)
+    solution = Solver(program.with_fixed(integers, point[integers].round())).solve()
+    return replace(solution, bound=min(bound, solution.objective))

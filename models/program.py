@@ -1,0 +1,110 @@
+"""A site's model compiled to matrices, ready to take any conditions."""
+
+from collections import OrderedDict
+from collections.abc import Sequence
+from threading import Lock
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.expr import EqualityExpression
+
+from config.site import Site
+from forecasts.grid import TimeGrid, Vector
+from models.conditions import Conditions
+from models.factory import SiteModel, build_model
+from models.linear import LinearProgram
+from models.polynomial import PolynomialMatrix
+from models.scope import Options, Role
+
+# An element, one of the dictionaries of its ports, and a key of that dictionary.
+Output = tuple[str, str, str]
+_CACHE_SIZE = 12
+_cache: OrderedDict[object, "Program"] = OrderedDict()
+_cache_lock = Lock()
+
+
+def compile_site(site: Site, grid: TimeGrid, options: Options) -> "Program":
+    """Programs depend only on the steps' lengths, so a rolling horizon keeps getting the same one."""
+    hours = tuple(grid.hours.tolist())
+    key = (site.model_dump_json(exclude={"feeds", "uncertainty", "schedule"}), hours, options)
+    with _cache_lock:
+        _cache[key] = _cache.pop(key, None) or Program(site, build_model(site, hours, options))
+        if len(_cache) > _CACHE_SIZE:
+            _cache.popitem(last=False)
+        return _cache[key]
+
+
+class Program:
+    """Every constraint is held as `expression <= 0` or `expression == 0`."""
+
+    def __init__(self, site: Site, model: SiteModel) -> None:
+        self.site = site
+        groups = model.registry.variables
+        variables = [variable for group in groups.values() for variable in group.items]
+        column_of = {id(variable): column for column, variable in enumerate(variables)}
+        parameters = [parameter for items, _ in model.registry.inputs for parameter in items]
+        input_of = {id(parameter): position for position, parameter in enumerate(parameters)}
+
+        self.columns = {key: np.array([column_of[id(item)] for item in group.items]) for key, group in groups.items()}
+        self.roles = np.array([group.role for group in groups.values() for _ in group.items])
+        self.steps = np.array([step for group in groups.values() for step in group.steps])
+        self.series_inputs = {
+            name: np.array([input_of[id(item)] for item in items]) for name, items in model.registry.series.items()
+        }
+        self.failure_only_restricts = {name: ports.failure_only_restricts for name, ports in model.elements.items()}
+        self._recipes = [(len(items), recipe) for items, recipe in model.registry.inputs]
+        self._lower = np.array([-np.inf if variable.lb is None else variable.lb for variable in variables], float)
+        self._upper = np.array([np.inf if variable.ub is None else variable.ub for variable in variables], float)
+        self._integer = np.array([variable.is_integer() for variable in variables])
+
+        constraints = list(model.pyomo.component_data_objects(pyo.Constraint))
+        row_of = {id(constraint): row for row, constraint in enumerate(constraints)}
+        self.defining_rows = np.full(len(variables), -1)
+        for state, constraint in model.registry.definitions:
+            self.defining_rows[column_of[id(state)]] = row_of[id(constraint)]
+        relations = [constraint.expr for constraint in constraints]
+        self._is_equality = np.array([isinstance(relation, EqualityExpression) for relation in relations])
+        self.constraints = PolynomialMatrix((each.args[0] - each.args[1] for each in relations), column_of, input_of)
+        self.objective = PolynomialMatrix([model.pyomo.cost.expr], column_of, input_of)
+        self.tie_break = PolynomialMatrix([sum(p.tie_break for p in model.elements.values())], column_of, input_of)
+
+        outputs: list[Any] = []
+        self._outputs: dict[Output, Vector] = {
+            (element, group, name): np.array(_collect(values, outputs), dtype=int)
+            for element, ports in model.elements.items()
+            for group in ("injections", "costs", "reports", "misses")
+            for name, values in getattr(ports, group).items()
+        }
+        self._readout = PolynomialMatrix(outputs, column_of, input_of)
+
+    def columns_with(self, *roles: Role) -> Vector:
+        return np.flatnonzero(np.isin(self.roles, roles))
+
+    def inputs(self, conditions: Conditions) -> Vector:
+        inputs, start = np.empty(sum(count for count, _ in self._recipes)), 0
+        for count, recipe in self._recipes:
+            inputs[start : start + count] = np.ravel(recipe(conditions))
+            start += count
+        return inputs
+
+    def bind(self, inputs: Vector) -> LinearProgram:
+        matrix, constants = self.constraints.at(inputs)
+        cost, offset = self.objective.at(inputs)
+        row_lower = np.where(self._is_equality, -constants, -np.inf)
+        bounds = row_lower, -constants, self._lower, self._upper
+        return LinearProgram(cost.toarray()[0], matrix, *bounds, self._integer, float(offset[0]))
+
+    def read(self, inputs: Vector, values: Vector) -> dict[Output, Vector]:
+        """Everything that the elements' ports show, at a solution."""
+        # Rounding drops the solver's dust, and adding zero turns -0.0 into 0.0.
+        results = self._readout.evaluate(inputs, values).round(8) + 0.0
+        return {output: results[places] for output, places in self._outputs.items()}
+
+
+def _collect(values: Any, into: list[Any]) -> Any:
+    """Append nested expressions to a flat list, and return their places in the same nesting."""
+    if isinstance(values, Sequence):
+        return [_collect(value, into) for value in values]
+    into.append(values)
+    return len(into) - 1
