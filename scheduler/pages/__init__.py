@@ -1,0 +1,1 @@
+"""What people look at: charts, HTML reports, CSV files and the dashboard."""

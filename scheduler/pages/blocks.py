@@ -1,0 +1,91 @@
+"""What pages are made of. Every string is plain text: the templates and scripts do all the escaping."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from forecasts.grid import Vector
+
+Tone = Literal["plain", "good", "warn", "bad"]
+Style = Literal["line", "dashed", "dotted", "points", "bar", "stacked_bar", "stack"]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A headline number."""
+
+    label: str
+    value: str
+    unit: str = ""
+    note: str = ""
+    tone: Tone = "plain"
+
+
+@dataclass(frozen=True)
+class Text:
+    text: str
+    tone: Tone = "plain"
+
+
+@dataclass(frozen=True)
+class Table:
+    """Numbers are formatted and aligned to the right. None shows as a dash."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str | float | None]]
+
+
+@dataclass(frozen=True)
+class Trace:
+    """With one more `x` than `y`, the `x` are edges and the trace is drawn in steps. NaN leaves a gap.
+
+    `stack` piles areas upwards and downwards from zero; the stacked traces of a chart share their `x`.
+    """
+
+    name: str
+    x: Sequence[float] | Sequence[str] | Vector
+    y: Sequence[float | None] | Vector
+    style: Style = "line"
+    colour: int | Literal["ink", "muted", "bad"] | None = None
+    """A place in the palette, or a role. Default: the trace's place in its chart."""
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    unit: str
+    traces: Sequence[Trace]
+    timezone: str | None = None
+    """When given, `x` is in Unix seconds and shows as local time, correct through clock changes."""
+    x_title: str = ""
+    y_range: tuple[float, float] | None = None
+    note: str = ""
+
+    def to_json(self) -> dict[str, Any]:
+        traces = [{**vars(trace), "x": _points(trace.x), "y": _points(trace.y)} for trace in self.traces]
+        return {**vars(self), "traces": traces}
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Text | Table | Chart]
+
+
+def _points(values: Any) -> list[str | float | None]:
+    def point(value: Any) -> str | float | None:
+        if value is None or isinstance(value, str):
+            return value
+        return round(float(value), 5) + 0.0 if math.isfinite(value) else None
+
+    return [point(value) for value in values]
+
+
+def number(value: float | None, decimals: int | None = None) -> str:
+    """With thousands separators, and by default fewer decimals the larger it is."""
+    if value is None or not math.isfinite(value):
+        return "\N{EN DASH}"
+    if decimals is None:
+        decimals = 0 if abs(value) >= 1000 or abs(value - round(value)) < 1e-6 else 2 if abs(value) >= 0.1 else 4
+    return f"{round(value, decimals) + 0.0:,.{decimals}f}"

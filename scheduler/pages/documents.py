@@ -1,0 +1,59 @@
+"""Schedules and plans as the JSON objects that the commands print and the daemon serves."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from forecasts.grid import Vector
+from models.schedule import DayAheadPlan, Schedule
+
+
+def schedule_json(schedule: Schedule) -> dict[str, Any]:
+    grid = schedule.grid
+    return {
+        "times": [moment.isoformat() for moment in grid.times],
+        "end": grid.local(grid.end).isoformat(),
+        "commitment": {unit: [round(float(step)) for step in on] for unit, on in schedule.commitment.items()},
+        "dispatch": {device: _lists(buses) for device, buses in schedule.dispatch.items()},
+        "surplus": _lists(schedule.surplus),
+        "soc": _lists(schedule.soc),
+        "stored_kwh": _lists(schedule.stored_kwh),
+        "shed_kw": _lists(schedule.shed_kw),
+        "details": {device: _lists(reports) for device, reports in schedule.details.items()},
+        "nominal_cost": schedule.cost,
+        "costs": {kind: float(money.sum()) for kind, money in schedule.costs.items()},
+        "rounding_cost": schedule.rounding_cost,
+        "shed_kwh": schedule.shed_kwh,
+        "co2_kg": schedule.co2_kg,
+        "misses": [asdict(miss) for miss in schedule.misses],
+    }
+
+
+def plan_json(plan: DayAheadPlan) -> dict[str, Any]:
+    worst = plan.worst_case
+    return {
+        "status": plan.status,
+        "lower_bound": _finite(plan.bounds.lower),
+        "upper_bound": _finite(plan.bounds.upper),
+        "gap": _finite(plan.bounds.gap),
+        "iterations": plan.iterations,
+        "seconds": plan.seconds,
+        "worst_case": {
+            "series": _lists(worst.series),
+            "outages": {device: [int(step) for step in steps] for device, steps in worst.outages.items()},
+            "cost": float(worst.cost),
+            "shed_kwh": float(worst.shed_kwh),
+        },
+        **schedule_json(plan.schedule),
+    }
+
+
+def _finite(value: float | None) -> float | None:
+    return float(value) if value is not None and np.isfinite(value) else None
+
+
+def _lists(vectors: Mapping[str, Vector]) -> dict[str, list[Any]]:
+    # Adding zero turns -0.0 into 0.0.
+    return {name: (np.asarray(values, dtype=float) + 0.0).tolist() for name, values in vectors.items()}

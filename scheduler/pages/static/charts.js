@@ -1,0 +1,167 @@
+// Draws the charts that blocks.py describes. Time is plotted as Unix seconds and only labelled in local time,
+// because Plotly's date axis knows no time zones and would fold the repeated hour in autumn.
+"use strict";
+
+const PALETTE = [
+  "#3d7fc9", "#ee9b3a", "#3aa981", "#9a6fd0", "#e2c53d", "#52bdd6", "#d9739f", "#a9754d",
+  "#8fb84a", "#7c8da3", "#2c5a8f", "#c96a2b", "#22756a", "#b9a4e6", "#a39127", "#e9a6a0",
+];
+const HOUR = 3600;
+const DAY = 24 * HOUR;
+const clocks = new Map();
+
+const themeColour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+
+// Plotly reads tags and entities in labels.
+const asText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+function localTime(seconds, timeZone) {
+  if (!clocks.has(timeZone)) {
+    const fields = { weekday: "short", day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" };
+    clocks.set(timeZone, new Intl.DateTimeFormat("en-GB", { timeZone, hourCycle: "h23", ...fields }));
+  }
+  const parts = Object.fromEntries(clocks.get(timeZone).formatToParts(seconds * 1000).map((p) => [p.type, p.value]));
+  return {
+    weekday: parts.weekday,
+    date: `${parts.day} ${parts.month}`,
+    clock: `${parts.hour}:${parts.minute}`,
+    secondOfDay: parts.hour * HOUR + parts.minute * 60,
+  };
+}
+
+function timeTicks([start, end], timeZone, width) {
+  const wanted = (end - start) / Math.max(2, (width - 60) / 62);
+  const spacing = [300, 900, 1800, HOUR, 2 * HOUR, 3 * HOUR, 6 * HOUR, 12 * HOUR].find((s) => s >= wanted) ?? DAY;
+  const stride = Math.min(spacing, 900); // Every zone is a whole number of quarter hours from UTC.
+  const ticks = { tickvals: [], ticktext: [] };
+  for (let moment = Math.ceil(start / stride) * stride; moment <= end; moment += stride) {
+    const local = localTime(moment, timeZone);
+    if (local.secondOfDay % spacing) continue;
+    ticks.tickvals.push(moment);
+    ticks.ticktext.push(local.secondOfDay ? local.clock : `<b>${local.date}</b>`);
+    if (spacing === DAY) moment += Math.ceil(wanted / DAY) * DAY - 2 * HOUR;
+  }
+  return ticks;
+}
+
+function colourOf(trace, place) {
+  return typeof trace.colour === "string" ? themeColour(trace.colour) : PALETTE[(trace.colour ?? place) % PALETTE.length];
+}
+
+function plotlyTraces(trace, colour, label) {
+  const bars = trace.style.endsWith("bar");
+  const stepped = trace.x.length === trace.y.length + 1;
+  const x = trace.x.map((value) => (typeof value === "string" ? asText(value) : value));
+  const y = stepped && !bars ? [...trace.y, trace.y.at(-1)] : trace.y;
+  const shown = (value) => value?.toLocaleString("en-GB", { maximumFractionDigits: Math.abs(value) < 10 ? 4 : 1 });
+  const base = { name: asText(trace.name), x, y, hovertext: y.map(shown), hovertemplate: "%{hovertext}" };
+  if (label) base.customdata = x.map(label);
+  if (bars) {
+    const widths = stepped ? { x: x.slice(0, -1), offset: 0, width: y.map((_, i) => x[i + 1] - x[i]) } : {};
+    return [{ ...base, ...widths, type: "bar", marker: { color: colour } }];
+  }
+  const line = { color: colour, shape: stepped ? "hv" : "linear" };
+  if (trace.style === "stack") {
+    const sides = [1, -1].filter((sign) => y.some((value) => value * sign > 0));
+    return sides.map((sign, i) => ({
+      ...base,
+      ...(i ? { hoverinfo: "skip", hovertemplate: "" } : {}),
+      y: y.map((value) => (value * sign > 0 ? value : 0)),
+      stackgroup: `side${sign}`,
+      fillcolor: colour,
+      line: { ...line, width: 0 },
+    }));
+  }
+  const dash = { dashed: "6px,4px", dotted: "2px,3px" }[trace.style];
+  const mode = trace.style === "points" || y.length === 1 ? "markers" : "lines";
+  return [{ ...base, mode, marker: { color: colour, size: 7 }, line: { ...line, width: 2, dash } }];
+}
+
+function plotlyLayout(chart, range, now, width) {
+  const [ink, muted, rule, card] = ["ink", "muted", "rule", "card"].map(themeColour);
+  const touch = matchMedia("(pointer: coarse)").matches; // A finger scrolls the page; it does not zoom the chart.
+  const axis = (title) => ({ gridcolor: rule, automargin: true, title: { text: asText(title), standoff: 6 } });
+  const layout = {
+    margin: { l: 44, r: 22, t: 16, b: 26 },
+    font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: muted },
+    paper_bgcolor: card,
+    plot_bgcolor: card,
+    showlegend: false,
+    barmode: chart.traces.some((trace) => trace.style === "stacked_bar") ? "relative" : "group",
+    hovermode: "x unified",
+    hoverlabel: { bgcolor: card, bordercolor: rule, font: { color: ink }, namelength: 40 },
+    dragmode: touch ? false : "zoom",
+    xaxis: { ...axis(chart.x_title), zeroline: false },
+    yaxis: { ...axis(chart.unit), zerolinecolor: muted, fixedrange: true, tickformat: ",~r" },
+  };
+  if (chart.y_range) layout.yaxis.range = [...chart.y_range];
+  if (chart.traces.some((trace) => typeof trace.x[0] === "string")) layout.xaxis.type = "category";
+  if (chart.timezone && range) {
+    const title = { unifiedhovertitle: { text: "%{customdata}" } };
+    Object.assign(layout.xaxis, { range: [...range], tickangle: 0 }, title, timeTicks(range, chart.timezone, width));
+    if (now > range[0] && now < range[1]) {
+      layout.shapes = [{ type: "line", x0: now, x1: now, yref: "paper", y0: 0, y1: 1, line: { color: ink, width: 1 } }];
+      layout.annotations = [{ x: now, y: 1, yref: "paper", yanchor: "bottom", text: "now", showarrow: false }];
+    }
+  }
+  return layout;
+}
+
+function fullRange(chart) {
+  const ends = chart.traces.filter((trace) => trace.x.length).flatMap((trace) => [trace.x[0], trace.x.at(-1)]);
+  return ends.length ? [Math.min(...ends), Math.max(...ends)] : null;
+}
+
+// The legend is HTML, so that it wraps on a phone and takes any number of names.
+function legendButton(view, trace, place) {
+  const button = document.createElement("button");
+  const swatch = document.createElement("span");
+  swatch.className = `swatch ${trace.style}`;
+  swatch.style.color = colourOf(trace, place);
+  button.append(swatch, trace.name);
+  button.setAttribute("aria-pressed", !view.hidden.has(trace.name));
+  button.onclick = () => {
+    if (!view.hidden.delete(trace.name)) view.hidden.add(trace.name);
+    render(view);
+  };
+  return button;
+}
+
+function render(view) {
+  const { chart, plot } = view;
+  const labels = new Map();
+  const label = (moment) => {
+    if (!labels.has(moment)) {
+      const local = localTime(moment, chart.timezone);
+      labels.set(moment, `${local.weekday} ${local.date} ${local.clock}`);
+    }
+    return labels.get(moment);
+  };
+  const traces = chart.traces.flatMap((trace, place) =>
+    view.hidden.has(trace.name) ? [] : plotlyTraces(trace, colourOf(trace, place), chart.timezone && label));
+  view.legend.replaceChildren(...chart.traces.map((trace, place) => legendButton(view, trace, place)));
+  view.width = plot.clientWidth;
+  const layout = plotlyLayout(chart, view.zoom ?? view.range ?? fullRange(chart), view.now, view.width);
+  Object.assign(layout, { width: view.width, height: plot.clientHeight });
+  return Plotly.react(plot, traces, layout, { displayModeBar: false, showTips: false, doubleClick: "autosize" });
+}
+
+// Draws `chart` in `element`, or updates it there. What the reader has hidden or zoomed to stays so.
+function drawChart(element, chart, { range, now } = {}) {
+  if (element.view) {
+    if (String(range) !== String(element.view.range)) element.view.zoom = null;
+    return render(Object.assign(element.view, { chart, range, now }));
+  }
+  const [plot, legend] = ["plot", "legend"].map((className) => Object.assign(document.createElement("div"), { className }));
+  element.replaceChildren(plot, legend);
+  const view = (element.view = { chart, range, now, plot, legend, hidden: new Set() });
+  const drawn = render(view);
+  plot.on("plotly_relayout", (change) => {
+    if (!view.chart.timezone) return;
+    view.zoom = "xaxis.range[0]" in change ? [change["xaxis.range[0]"], change["xaxis.range[1]"]] : null;
+    render(view);
+  });
+  new ResizeObserver(() => plot.clientWidth && plot.clientWidth !== view.width && render(view)).observe(element);
+  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => render(view));
+  return drawn;
+}
