@@ -15,6 +15,18 @@ const themeColour = (name) => getComputedStyle(document.documentElement).getProp
 // Plotly reads tags and entities in labels.
 const asText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
+function shown(value) {
+  const size = Math.abs(value);
+  return value?.toLocaleString("en-GB", { maximumFractionDigits: size < 10 ? 4 : size < 1000 ? 2 : 0 });
+}
+
+function make(tag, className, ...children) {
+  const element = document.createElement(tag);
+  if (className) element.className = className;
+  element.append(...children);
+  return element;
+}
+
 function localTime(seconds, timeZone) {
   if (!clocks.has(timeZone)) {
     const fields = { weekday: "short", day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" };
@@ -48,14 +60,12 @@ function colourOf(trace, place) {
   return typeof trace.colour === "string" ? themeColour(trace.colour) : PALETTE[(trace.colour ?? place) % PALETTE.length];
 }
 
-function plotlyTraces(trace, colour, label) {
+function plotlyTraces(trace, colour) {
   const bars = trace.style.endsWith("bar");
   const stepped = trace.x.length === trace.y.length + 1;
   const x = trace.x.map((value) => (typeof value === "string" ? asText(value) : value));
   const y = stepped && !bars ? [...trace.y, trace.y.at(-1)] : trace.y;
-  const shown = (value) => value?.toLocaleString("en-GB", { maximumFractionDigits: Math.abs(value) < 10 ? 4 : 1 });
   const base = { name: asText(trace.name), x, y, hovertext: y.map(shown), hovertemplate: "%{hovertext}" };
-  if (label) base.customdata = x.map(label);
   if (bars) {
     const widths = stepped ? { x: x.slice(0, -1), offset: 0, width: y.map((_, i) => x[i + 1] - x[i]) } : {};
     return [{ ...base, ...widths, type: "bar", marker: { color: colour } }];
@@ -88,7 +98,7 @@ function plotlyLayout(chart, range, now, width) {
     plot_bgcolor: card,
     showlegend: false,
     barmode: chart.traces.some((trace) => trace.style === "stacked_bar") ? "relative" : "group",
-    hovermode: "x unified",
+    hovermode: chart.timezone ? false : "x unified",
     hoverlabel: { bgcolor: card, bordercolor: rule, font: { color: ink }, namelength: 40 },
     dragmode: touch ? false : "zoom",
     xaxis: { ...axis(chart.x_title), zeroline: false },
@@ -97,8 +107,7 @@ function plotlyLayout(chart, range, now, width) {
   if (chart.y_range) layout.yaxis.range = [...chart.y_range];
   if (chart.traces.some((trace) => typeof trace.x[0] === "string")) layout.xaxis.type = "category";
   if (chart.timezone && range) {
-    const title = { unifiedhovertitle: { text: "%{customdata}" } };
-    Object.assign(layout.xaxis, { range: [...range], tickangle: 0 }, title, timeTicks(range, chart.timezone, width));
+    Object.assign(layout.xaxis, { range: [...range], tickangle: 0 }, timeTicks(range, chart.timezone, width));
     if (now > range[0] && now < range[1]) {
       layout.shapes = [{ type: "line", x0: now, x1: now, yref: "paper", y0: 0, y1: 1, line: { color: ink, width: 1 } }];
       layout.annotations = [{ x: now, y: 1, yref: "paper", yanchor: "bottom", text: "now", showarrow: false }];
@@ -112,13 +121,42 @@ function fullRange(chart) {
   return ends.length ? [Math.min(...ends), Math.max(...ends)] : null;
 }
 
+function swatch(trace, place) {
+  const element = make("span", `swatch ${trace.style}`);
+  element.style.color = colourOf(trace, place);
+  return element;
+}
+
+// The value of the step that holds `moment`, or else of the nearest point.
+function valueAt({ x, y }, moment) {
+  if (moment < x[0] || moment > x.at(-1)) return null;
+  const before = x.findLastIndex((edge) => edge <= moment);
+  const nextIsNearer = x.length === y.length && x[before + 1] - moment < moment - x[before];
+  return y[nextIsNearer ? before + 1 : before] ?? null;
+}
+
+// Plotly's own hover shows the nearest point, which in the second half of a step is the next step's value.
+function showReadings(view, event) {
+  const area = view.plot.querySelector(".nsewdrag")?.getBoundingClientRect();
+  const share = area && (event.clientX - area.left) / area.width;
+  view.tip.hidden = !(view.chart.timezone && share >= 0 && share < 1);
+  if (view.tip.hidden) return;
+  const [start, end] = view.plot.layout.xaxis.range;
+  const moment = start + share * (end - start);
+  const local = localTime(moment, view.chart.timezone);
+  const rows = view.chart.traces.flatMap((trace, place) => {
+    const value = view.hidden.has(trace.name) ? null : valueAt(trace, moment);
+    if (value === null || (value === 0 && trace.style === "stack")) return [];
+    return [make("div", "", swatch(trace, place), make("span", "name", trace.name), make("b", "", shown(value)))];
+  });
+  view.tip.replaceChildren(make("b", "", `${local.weekday} ${local.date} ${local.clock}`), ...rows);
+  const left = event.clientX - view.plot.getBoundingClientRect().left;
+  view.tip.style.left = `${Math.max(0, share < 0.5 ? left + 14 : left - 14 - view.tip.offsetWidth)}px`;
+}
+
 // The legend is HTML, so that it wraps on a phone and takes any number of names.
 function legendButton(view, trace, place) {
-  const button = document.createElement("button");
-  const swatch = document.createElement("span");
-  swatch.className = `swatch ${trace.style}`;
-  swatch.style.color = colourOf(trace, place);
-  button.append(swatch, trace.name);
+  const button = make("button", "", swatch(trace, place), trace.name);
   button.setAttribute("aria-pressed", !view.hidden.has(trace.name));
   button.onclick = () => {
     if (!view.hidden.delete(trace.name)) view.hidden.add(trace.name);
@@ -129,16 +167,8 @@ function legendButton(view, trace, place) {
 
 function render(view) {
   const { chart, plot } = view;
-  const labels = new Map();
-  const label = (moment) => {
-    if (!labels.has(moment)) {
-      const local = localTime(moment, chart.timezone);
-      labels.set(moment, `${local.weekday} ${local.date} ${local.clock}`);
-    }
-    return labels.get(moment);
-  };
   const traces = chart.traces.flatMap((trace, place) =>
-    view.hidden.has(trace.name) ? [] : plotlyTraces(trace, colourOf(trace, place), chart.timezone && label));
+    view.hidden.has(trace.name) ? [] : plotlyTraces(trace, colourOf(trace, place)));
   view.legend.replaceChildren(...chart.traces.map((trace, place) => legendButton(view, trace, place)));
   view.width = plot.clientWidth;
   const layout = plotlyLayout(chart, view.zoom ?? view.range ?? fullRange(chart), view.now, view.width);
@@ -152,9 +182,12 @@ function drawChart(element, chart, { range, now } = {}) {
     if (String(range) !== String(element.view.range)) element.view.zoom = null;
     return render(Object.assign(element.view, { chart, range, now }));
   }
-  const [plot, legend] = ["plot", "legend"].map((className) => Object.assign(document.createElement("div"), { className }));
-  element.replaceChildren(plot, legend);
-  const view = (element.view = { chart, range, now, plot, legend, hidden: new Set() });
+  const [plot, legend, tip] = ["plot", "legend", "tip"].map((className) => make("div", className));
+  tip.hidden = true;
+  element.replaceChildren(plot, legend, tip);
+  const view = (element.view = { chart, range, now, plot, legend, tip, hidden: new Set() });
+  plot.onpointermove = plot.onpointerdown = (event) => showReadings(view, event);
+  plot.onmouseleave = plot.onpointercancel = () => (tip.hidden = true);
   const drawn = render(view);
   plot.on("plotly_relayout", (change) => {
     if (!view.chart.timezone) return;
