@@ -1,13 +1,46 @@
 """Where series come from."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from config.fields import Section, SitePath
+from pydantic import Field
+
+from config.feed_basics import FeedBase, Scaled
+from config.fields import SitePath
+from config.profiles import ProfileFeed
+from config.table_format import TableFormat
 
 
-class FileFeed(Section):
+class Column(Scaled):
+    column: str | None = Field(None, coerce_numbers_to_str=True)
+    """The column's header. Default: the name of the series."""
+
+
+class TableFeed(FeedBase, TableFormat):
+    series: dict[str, Column] = Field(default_factory=dict)
+    """Default: each column is the series of that name."""
+
+
+class FileFeed(TableFeed):
+    """A CSV, TSV, Excel or JSON file, which is read again when it changes."""
+
     type: Literal["file"]
     path: SitePath
 
 
-Feed = FileFeed
+class PushFeed(FeedBase):
+    """Series that arrive only through POST /api/v1/forecasts."""
+
+    type: Literal["push"]
+    series: tuple[str, ...] = Field(min_length=1)
+
+
+class MeasuredFeed(FeedBase):
+    """Loads forecast from the site's own measurements."""
+
+    type: Literal["measured"]
+    series: tuple[str, ...] = Field(min_length=1)
+    history: SitePath | None = None
+    """A file of earlier measurements to start from, with a column for each series."""
+
+
+Feed = Annotated[FileFeed | ProfileFeed | PushFeed | MeasuredFeed, Field(discriminator="type")]

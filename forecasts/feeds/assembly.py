@@ -1,0 +1,109 @@
+"""Builds one series for one period from its feeds, and from whatever must stand in for them."""
+
+from collections.abc import Callable, Sequence
+
+from config.errors import Problem
+from forecasts.feeds.results import Note, NoteKind
+from forecasts.feeds.source import Source
+from forecasts.feeds.spans import EMPTY, FOREVER, Span, covered, cut, describe, gaps, overlay
+from forecasts.feeds.standins import bridge, typical
+from forecasts.series import Series
+
+
+class Assembly:
+    """Each layer supplies only the times that those before it left open."""
+
+    def __init__(self, name: str, sources: Sequence[Source], span: Span, timezone: str) -> None:
+        self.name, self.sources, self.span, self.timezone = name, sources, span, timezone
+        self.series = EMPTY
+        self.missing = [span]
+        self.notes: list[Note] = []
+        self.problems: list[Problem] = []
+        # Pushed values only overrule a feed. It is that feed which answers for the series.
+        self.main = next((source for source in sources if not source.overrules), sources[0])
+
+    def for_command(self, now: float) -> None:
+        """Uses what the feeds say, however odd, and fills short gaps only."""
+        for backup in (False, True):
+            self._take_latest(backup, now, trusting=True)
+            self._bridge(backup, trusting=True)
+        if self.missing and not self.problems:
+            self.problems.append(self._what_is_missing())
+
+    def for_daemon(self, now: float, measured: Callable[[str], Series]) -> None:
+        """Gives a value for every moment, unless nothing at all is known of the series."""
+        for backup in (False, True):
+            self._take_latest(backup, now, trusting=False)
+            for source in self._tier(backup):
+                if self.missing:
+                    what = "is missing or faulty, so the last good forecast is used"
+                    self._add(source.held.good.get(self.name, EMPTY), source, "last_good", what)
+            self._bridge(backup, trusting=False)
+        if self.missing:
+            history = measured(self.name)
+            for source in self.sources:
+                history = overlay(history, source.held.good.get(self.name, EMPTY))
+            profile = typical(overlay(history, self.series), self.missing[0][0], self.span[1], self.timezone)
+            self._add(profile, self.main, "profile", "is missing or faulty, so a profile from history is used")
+        if self.missing:
+            self.problems.append(self._what_is_missing())
+
+    def _tier(self, backup: bool) -> list[Source]:
+        return [source for source in self.sources if source.feed.backup == backup]
+
+    def _take_latest(self, backup: bool, now: float, trusting: bool) -> None:
+        # A feed that is up to date goes before one that is not.
+        for source in sorted(self._tier(backup), key=lambda source: bool(source.trouble(now))):
+            if not self.missing:
+                return
+            latest = source.latest(self.name, *self.span)
+            faults = [
+                f for f in latest.faults_between(*self.span) if any(f.start < b and f.end > a for a, b in self.missing)
+            ]
+            for verdict in dict.fromkeys(fault.verdict for fault in faults):
+                alike = [fault for fault in faults if fault.verdict == verdict]
+                spans = [(max(fault.start, self.span[0]), min(fault.end, self.span[1])) for fault in alike]
+                if trusting and verdict == "invalid":
+                    cause = f"{self.name} {alike[0].what}, at {describe(spans, self.timezone)}"
+                    self.problems.append(Problem(cause, source.place, place=f"feed {source.name!r}"))
+                else:
+                    self._note("clipped" if verdict == "clipped" else "implausible", source, spans, alike[0].what)
+            series = latest.given if trusting else latest.trusted
+            if trouble := source.trouble(now):
+                self._add(series, source, "last_good", f"is the last good forecast ({trouble})")
+            elif backup:
+                self._add(series, source, "backup", "comes from this backup feed")
+            else:
+                self._add(series, source)
+
+    def _bridge(self, backup: bool, trusting: bool) -> None:
+        for source in self._tier(backup):
+            if self.missing and not source.overrules:
+                latest = source.latest(self.name, *self.span)
+                longest = int(source.feed.max_gap.total_seconds())
+                filled = bridge(latest.given if trusting else latest.trusted, *self.span, longest)
+                self._add(filled, source, "filled", "is missing, and was filled from the values beside the gap")
+
+    def _add(self, layer: Series, source: Source, kind: NoteKind | None = None, what: str = "") -> None:
+        if kind and (spans := [span for gap in self.missing for span in covered(cut(layer, *gap))]):
+            self._note(kind, source, spans, what)
+        self.series = overlay(self.series, cut(layer, *self.span))
+        self.missing = gaps(self.series, *self.span)
+
+    def _note(self, kind: NoteKind, source: Source, spans: list[Span], what: str) -> None:
+        text = f"Feed {source.name!r}, {describe(spans, self.timezone)}: {self.name} {what}"
+        self.notes.append(Note(kind, source.name, self.name, spans[0][0], spans[-1][1], text))
+
+    def _what_is_missing(self) -> Problem:
+        main = self.main
+        held = covered(main.latest(self.name, *self.span).given)
+        if main.problems:
+            fix = f"The feed failed: {main.trouble(FOREVER)}"
+        elif not held:
+            fix = "The feed has given no values yet."
+        elif held[0][0] <= self.missing[0][0] and self.missing[-1][1] <= held[-1][1]:
+            fix = "Add those rows, or raise the feed's `max_gap` to have them filled in."
+        else:
+            fix = f"The feed runs from {describe([(held[0][0], held[-1][1])], self.timezone)}."
+        cause = f"{self.name}: no values for {describe(self.missing, self.timezone)} ({self.timezone})"
+        return Problem(cause, main.place, place=f"feed {main.name!r}", fix=fix)

@@ -1,0 +1,241 @@
+"""All the feeds of one site."""
+
+import logging
+import threading
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from config.errors import InputError, Problem
+from config.feed_basics import FeedBase
+from config.feeds import FileFeed, MeasuredFeed, PushFeed, TableFeed
+from config.profiles import ProfileFeed
+from config.site import Site
+from config.suggest import suggest
+from forecasts.feeds.assembly import Assembly
+from forecasts.feeds.file import FileSource
+from forecasts.feeds.health import health_of
+from forecasts.feeds.measured import MeasuredSource, Measurements, corrected
+from forecasts.feeds.profile import ProfileSource
+from forecasts.feeds.pushed import PushedForecast, PushedSource
+from forecasts.feeds.results import FeedHealth, Forecast
+from forecasts.feeds.roles import roles_of
+from forecasts.feeds.source import Setting, Source
+from forecasts.feeds.spans import EMPTY, Span, cut, overlay, values_at
+from forecasts.grid import TimeGrid, Vector
+from forecasts.series import Series
+
+log = logging.getLogger(__name__)
+
+
+class Feeds:
+    """Times are Unix seconds. Every method may be called from any thread, and a slow fetch delays no forecast."""
+
+    def __init__(self, site: Site, cache_dir: Path | None = None) -> None:
+        self.site = site
+        self._setting = Setting(site.timezone, site.currency, roles_of(site), cache_dir)
+        self._measurements = Measurements(self._setting)
+        self._pushed = self._pushed_source()
+        others = [self._source(name, feed) for name, feed in site.feeds.items() if not isinstance(feed, PushFeed)]
+        self._sources = [self._pushed, *others]
+        self._reading, self._fetching = threading.Lock(), threading.Lock()
+        self._has_read = False
+        self._fetched: Span | None = None
+
+    @classmethod
+    def from_file(cls, site: Site, path: Path) -> Self:
+        """One file in place of all the site's feeds. Raises InputError if it cannot be read."""
+        feeds = cls(site.model_copy(update={"feeds": {path.name: FileFeed(type="file", path=path)}}))
+        if problems := feeds._unreadable():
+            raise InputError(*problems)
+        return feeds
+
+    def series_names(self) -> list[str]:
+        """Every series on offer, as far as can be told without the network."""
+        self._read_once()
+        return sorted({name for source in self._sources for name in source.names})
+
+    def problems(self) -> list[Problem]:
+        """Files that cannot be read, and series that no feed gives. Uses no network."""
+        unseen = any(source.remote and not source.names for source in self._sources)
+        return self._unreadable() or ([] if unseen else self._unknown(self._setting.roles))
+
+    def understood(self) -> dict[str, tuple[str, ...]]:
+        """Per feed, how its data was read."""
+        self._read_once()
+        return {source.name: source.understood for source in self._sources if source.understood}
+
+    def feeds_of(self, name: str) -> list[str]:
+        """The feeds that give a series, the one that wins first."""
+        self._read_once()
+        return [source.name for source in self._sources_of(name)]
+
+    def series(self, name: str, start: int, end: int) -> Series:
+        """A series as its feeds give it, at their resolution and with their gaps. Uses no network."""
+        self._read_once()
+        series = EMPTY
+        for source in self._sources_of(name):
+            series = overlay(series, cut(source.latest(name, start, end).given, start, end))
+        return series
+
+    def forecast(self, grid: TimeGrid, now: float | None = None) -> Forecast:
+        """Every series that a device reads, on the grid.
+
+        Without `now`, for commands that end: fetches what is due, fills short gaps only, and raises InputError for
+        what is still missing. With `now`, for the daemon and the backtest: uses no network, falls back, corrects by
+        the latest measurements, and raises InputError only for a series of which nothing at all is known.
+        """
+        self._read_once()
+        if now is None:
+            self._prepare_command(grid)
+        series, assemblies = {}, []
+        for name in self._setting.roles:
+            assemblies.append(assembly := self._assemble(name, (grid.start, grid.end), now))
+            series[name] = assembly.series.on_grid(grid)
+            if now is not None and not assembly.problems:
+                series[name] = self._corrected(assembly, series[name], grid, now)
+        if problems := [problem for assembly in assemblies for problem in assembly.problems]:
+            raise InputError(*_merged(problems))
+        return Forecast(grid, series, tuple(note for assembly in assemblies for note in assembly.notes))
+
+    def refresh(self, now: float) -> None:
+        """Reads changed files again and fetches what is due. Never raises: see `health`."""
+        with self._reading:
+            self._refresh(now, remote=False)
+            self._has_read = True
+            self._measurements.keep(now)
+        if self._fetching.acquire(blocking=False):
+            try:
+                self._refresh(now, remote=True)
+            finally:
+                self._fetching.release()
+
+    def health(self, now: float) -> list[FeedHealth]:
+        self._read_once()
+        horizon = int(self.site.schedule.intraday.horizon.total_seconds())
+        shown = [source for source in self._sources if source.names or not source.overrules]
+        return [health_of(source, now, horizon) for source in shown]
+
+    def push(self, body: PushedForecast, now: float | None = None) -> None:
+        """Takes values that win over every feed. Raises InputError or OSError, and then has changed nothing."""
+        self._pushed.push(body, now)
+
+    def observe(self, time: float, values: Mapping[str, float]) -> None:
+        """Takes what was measured at `time`, to be held against the forecast for that instant."""
+        self._measurements.add(time, values)
+
+    def seed(self, history: Mapping[str, Series]) -> None:
+        """Takes earlier measurements at start-up. Replaying them through `observe` does the same."""
+        for name, series in history.items():
+            self._measurements.seed(name, series)
+
+    def _pushed_source(self) -> PushedSource:
+        declared = {name: feed for name, feed in self.site.feeds.items() if isinstance(feed, PushFeed)}
+        for name, feed in declared.items():
+            series = tuple(series for feed in declared.values() for series in feed.series)
+            return PushedSource(name, feed.model_copy(update={"series": series}), self._setting)
+        return PushedSource("pushed", FeedBase(), self._setting)
+
+    def _source(self, name: str, feed: FeedBase) -> Source:
+        if isinstance(feed, FileFeed):
+            feeds = self.site.feeds.values()
+            unclaimed = self._setting.roles.keys() - {series for other in feeds for series in other.named_series}
+            open_table = any(isinstance(other, TableFeed) and not other.series for other in feeds)
+            return FileSource(name, feed, self._setting, () if open_table else unclaimed)
+        if isinstance(feed, ProfileFeed):
+            return ProfileSource(name, feed, self._setting)
+        if isinstance(feed, MeasuredFeed):
+            return MeasuredSource(name, feed, self._setting, self._measurements)
+        raise NotImplementedError
+
+    def _sources_of(self, name: str) -> list[Source]:
+        """Pushed values first, then feeds that name the series, then columns that happen to bear its name."""
+        return sorted(
+            (source for source in self._sources if name in source.names),
+            key=lambda source: (source.feed.backup, source is not self._pushed, name not in source.feed.named_series),
+        )
+
+    def _read_once(self) -> None:
+        if not self._has_read:
+            with self._reading:
+                self._refresh(None, remote=False)
+                self._has_read = True
+
+    def _refresh(self, now: float | None, remote: bool, span: Span | None = None) -> None:
+        for source in self._sources:
+            if source.remote == remote:
+                before = source.problems
+                try:
+                    source.refresh(now, span)
+                except Exception as error:  # One feed's surprise must not stop the others. Its text might hold a key.
+                    source.problems = (Problem(f"could not be read ({type(error).__name__})", source.place),)
+                if source.problems and source.problems != before and now is not None and span is None:
+                    log.warning("Feed %r failed: %s", source.name, source.trouble(now))
+
+    def _prepare_command(self, grid: TimeGrid) -> None:
+        if problems := self._unreadable():
+            raise InputError(*problems)
+        with self._fetching:
+            if not self._fetched or grid.start < self._fetched[0] or grid.end > self._fetched[1]:
+                self._fetched = (grid.start, grid.end)
+                self._refresh(time.time(), remote=True, span=self._fetched)
+        if problems := self._unknown(self._setting.roles):
+            raise InputError(*(problem for source in self._sources for problem in source.problems), *problems)
+
+    def _unreadable(self) -> list[Problem]:
+        self._read_once()
+        return [problem for source in self._sources if not source.remote for problem in source.problems]
+
+    def _unknown(self, names: Iterable[str]) -> list[Problem]:
+        known = self.series_names()
+        files = [source.place for source in self._sources if source.place]
+        return [
+            Problem(
+                f"no feed gives the series {name!r}",
+                files[0] if len(files) == 1 else None,
+                place=".".join(("devices", device_name, *key)),
+                fix=suggest(name, known, "series") if known else "Add a feed under `feeds`.",
+            )
+            for device_name, device in self.site.devices.items()
+            for key, name, _ in device.series_references()
+            if name in names and name not in known
+        ]
+
+    def _assemble(self, name: str, span: Span, now: float | None) -> Assembly:
+        sources = self._sources_of(name)
+        assembly = Assembly(name, sources or [self._pushed], span, self.site.timezone)
+        if now is None:
+            assembly.for_command(time.time())
+        else:
+            assembly.for_daemon(now, self._measurements.history)
+        if assembly.problems and not sources:
+            failures = [problem for source in self._sources for problem in source.problems]
+            assembly.problems = failures or self._unknown([name])
+        return assembly
+
+    def _corrected(self, assembly: Assembly, values: Vector, grid: TimeGrid, now: float) -> Vector:
+        role, fade = self._setting.roles[assembly.name], assembly.main.feed.correction_fade
+        reading = self._measurements.fresh(assembly.name, now)
+        if role.price or not fade or not reading:
+            return values
+        moment = int(reading.time)
+        if not grid.start <= moment < grid.end:
+            assembly = self._assemble(assembly.name, (moment, moment + 1), now)
+        expected = values_at(assembly.series, np.array([moment]))[0]
+        return values if np.isnan(expected) else corrected(values, grid, reading, expected, role, fade.total_seconds())
+
+
+def _merged(problems: list[Problem]) -> list[Problem]:
+    """One problem for all the series of a feed that lack the same hours."""
+    names: dict[Problem, list[str]] = {}
+    for problem in dict.fromkeys(problems):
+        name, missing, hours = problem.cause.partition(": no values for ")
+        names.setdefault(replace(problem, cause=hours) if missing else problem, []).extend([name] if missing else [])
+    return [
+        replace(problem, cause=f"{', '.join(series)} missing for {problem.cause}") if series else problem
+        for problem, series in names.items()
+    ]

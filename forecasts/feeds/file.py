@@ -1,0 +1,68 @@
+"""A feed that is a file."""
+
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+from config.errors import InputError, Problem
+from config.feeds import FileFeed, TableFeed
+from forecasts.feeds.source import Setting, Source, scaled
+from forecasts.feeds.spans import DAY, Span
+from forecasts.files import Table, read_table
+from forecasts.series import Series
+
+
+def series_of(feed: TableFeed, read: Callable[[Collection[str] | None], Table]) -> Table:
+    """The table under the names and in the units that the feed asks for."""
+    if not feed.series:
+        return read(None)
+    columns = {name: source.column or name for name, source in feed.series.items()}
+    table = read(tuple(dict.fromkeys(columns.values())))
+    series = {name: scaled(table.series[column], feed.series[name]) for name, column in columns.items()}
+    return replace(table, series=series)
+
+
+class FileSource(Source):
+    feed: FileFeed
+
+    def __init__(self, name: str, feed: FileFeed, setting: Setting, unclaimed: Collection[str] = ()) -> None:
+        """`unclaimed` are series that no feed names, and that are looked for among the file's other columns."""
+        super().__init__(name, feed, setting)
+        self._unclaimed = unclaimed
+        self._version: tuple[int, ...] | None = None
+        self._kept_on: float | None = None
+        self.restore()
+
+    @property
+    def place(self) -> str:
+        return str(self.feed.path)
+
+    def refresh(self, now: float | None, span: Span | None = None) -> None:
+        try:
+            status = self.feed.path.stat()
+            version, changed = (status.st_mtime_ns, status.st_ctime_ns, status.st_size, status.st_ino), status.st_mtime
+        except (OSError, ValueError):
+            version, changed = None, 0.0
+        if version is None or version != self._version:
+            self._version, self._kept_on = version, None
+            try:
+                self.accept(self._read(), changed, now)
+            except InputError as error:
+                self.problems = error.problems
+        if now is not None and not self.problems and self._kept_on != now // DAY:
+            self._kept_on = now // DAY
+            # On a simulated clock the file's own date lies in the future.
+            self.held = replace(self.held, updated=min(self.held.updated or now, now))
+            self.keep(now)
+
+    def _read(self) -> dict[str, Series]:
+        read = partial(read_table, self.feed.path, self.setting.timezone, self.feed)
+        table = series_of(self.feed, read)
+        series, self.understood = dict(table.series), table.understood
+        if self._unclaimed:
+            with suppress(InputError):
+                series |= {name: one for name, one in read(None).series.items() if name in self._unclaimed}
+        if not any(map(len, series.values())):
+            raise InputError(Problem("holds no values", self.place))
+        return series

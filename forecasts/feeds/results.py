@@ -1,0 +1,46 @@
+"""What feeds hand to their callers."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from forecasts.grid import TimeGrid, Vector
+
+NoteKind = Literal["filled", "last_good", "backup", "profile", "implausible", "clipped"]
+FeedStatus = Literal["ok", "late", "faulty", "failed"]
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something that an operator should know about part of a series. `text` names feed, series and time."""
+
+    kind: NoteKind
+    feed: str
+    series: str
+    start: int
+    end: int
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
+class Forecast:
+    grid: TimeGrid
+    series: dict[str, Vector]
+    """The mean in each step of every series that a device reads. All values are finite."""
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def fell_back(self) -> bool:
+        """Whether anything stood in for a feed, beyond filling a short gap."""
+        return any(note.kind in ("last_good", "backup", "profile") for note in self.notes)
+
+
+@dataclass(frozen=True)
+class FeedHealth:
+    name: str
+    status: FeedStatus
+    age_seconds: float | None
+    """Since the feed last gave data. None if it never has."""
+    reason: str = ""

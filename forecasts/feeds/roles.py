@@ -1,0 +1,89 @@
+"""What the site's devices need of each series."""
+
+import math
+from dataclasses import dataclass
+
+from config.devices import Converter, Equipment, Load, Renewable, Storage, Supply, SwapStation
+from config.site import Site
+
+LARGEST = 1e12
+_LEAST_RATIO = 1e-6
+
+
+@dataclass(frozen=True)
+class Role:
+    lowest: float = -LARGEST
+    highest: float = LARGEST
+    price: bool = False
+    load: bool = False
+    renewable: bool = False
+    ceiling: float = math.inf
+    """For a load, the most that its bus could deliver. For a price, the price of shedding load."""
+
+    @property
+    def moves(self) -> bool:
+        """Whether the series follows weather, people or a market, unlike a capacity or an efficiency."""
+        return self.price or self.load or self.renewable
+
+    @property
+    def allowed(self) -> str:
+        if self.lowest > 0:
+            return f"must be above 0 and at most {self.highest:g}"
+        return f"must be {'from 0 to' if self.lowest == 0 else 'smaller than'} {self.highest:g}"
+
+
+def roles_of(site: Site) -> dict[str, Role]:
+    roles: dict[str, Role] = {}
+    for device in site.devices.values():
+        for (key, *_), name, use in device.series_references():
+            role = _role(site, device, key, use)
+            other = roles.get(name, role)
+            roles[name] = Role(
+                max(role.lowest, other.lowest),
+                min(role.highest, other.highest),
+                role.price or other.price,
+                role.load or other.load,
+                role.renewable or other.renewable,
+                min(role.ceiling, other.ceiling),
+            )
+    return roles
+
+
+def _role(site: Site, device: Equipment, key: str, use: str) -> Role:
+    if use == "price":
+        return Role(price=True, ceiling=site.top_shed_price if site.devices_of(Load) else math.inf)
+    if use == "ratio" and isinstance(device, Storage | Converter):
+        return Role(_LEAST_RATIO, 1 if isinstance(device, Storage) else 20)
+    if isinstance(device, Load):
+        return Role(0, load=True, ceiling=_most_into(site, device.bus))
+    return Role(0, load=key == "swaps_per_hour", renewable=key == "available_kw")
+
+
+def _most_into(site: Site, bus: str) -> float:
+    """In kW. Infinite where that cannot be told from the site file."""
+    devices = [device for device in site.devices.values() if bus in (name for _, name in device.bus_references())]
+    return sum(_most_from(device, bus) for device in devices) or math.inf
+
+
+def _most_from(device: Equipment, bus: str) -> float:
+    def number(value: float | str | None) -> float:
+        return value if isinstance(value, int | float) else math.inf
+
+    if device.invest:
+        return math.inf
+    match device:
+        case Load() | Renewable():
+            return 0
+        case Supply():
+            return number(device.import_kw)
+        case Storage():
+            return number(device.discharge_kw)
+        case SwapStation():
+            return device.chargers * device.discharge_kw
+        case Converter() if bus == device.input:
+            return 0
+        case Converter():
+            ratio = number(device.outputs[bus]) / number(device.outputs.get(device.main_bus, 1.0))
+            most = number(device.capacity_kw) * (1 if bus == device.main_bus else ratio)
+            return most if most > 0 else math.inf
+    return math.inf

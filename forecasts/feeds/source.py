@@ -1,0 +1,129 @@
+"""What every kind of feed does: hold its series, and remember the last good ones."""
+
+import hashlib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from config.errors import Problem
+from config.feed_basics import FeedBase, Scaled
+from forecasts.feeds.cache import Cache
+from forecasts.feeds.roles import Role
+from forecasts.feeds.screening import Screened, screen
+from forecasts.feeds.spans import DAY, EMPTY, FOREVER, Span, cut, overlay
+from forecasts.feeds.standins import HISTORY_SECONDS
+from forecasts.series import Series
+
+NOTHING = Screened(EMPTY, EMPTY)
+AHEAD_SECONDS = 35 * DAY
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a feed needs to know of its site."""
+
+    timezone: str
+    currency: str
+    roles: dict[str, Role]
+    cache_dir: Path | None
+
+
+@dataclass(frozen=True)
+class Held:
+    """Replaced as a whole, so that readers need no lock."""
+
+    latest: dict[str, Screened] = field(default_factory=dict)
+    good: dict[str, Series] = field(default_factory=dict)
+    """The trusted part of the latest delivery, over that of earlier ones."""
+    updated: float | None = None
+
+
+def scaled(series: Series, by: Scaled) -> Series:
+    if (by.scale, by.offset) == (1, 0):
+        return series
+    return Series.without_gaps(series.starts, series.ends, series.values * by.scale + by.offset)
+
+
+class Source:
+    remote = False
+    overrules = False
+    """Whether the feed is only the place where values pushed over other feeds are held."""
+
+    def __init__(self, name: str, feed: FeedBase, setting: Setting) -> None:
+        self.name, self.feed, self.setting = name, feed, setting
+        self.held = Held()
+        self.problems: tuple[Problem, ...] = ()
+        """Why the last attempt to read the feed failed."""
+        self.understood: tuple[str, ...] = ()
+        self.cache = Cache(setting.cache_dir, f"feed-{name}")
+
+    @property
+    def names(self) -> set[str]:
+        return {*self.feed.named_series, *self.held.good}
+
+    @property
+    def place(self) -> str | None:
+        """The file to name in messages."""
+        return None
+
+    @property
+    def max_age_seconds(self) -> float:
+        return self.feed.max_age.total_seconds() if self.feed.max_age else np.inf
+
+    def refresh(self, now: float | None, span: Span | None = None) -> None:
+        """Takes in whatever is new. `span` is a period that a one-off command needs."""
+
+    def latest(self, name: str, start: int, end: int) -> Screened:
+        """The newest delivery of a series. It may reach beyond `start` and `end`."""
+        return self.held.latest.get(name, NOTHING)
+
+    def trouble(self, now: float) -> str:
+        """Why the newest delivery is not up to date, if it is not."""
+        if self.problems:
+            return "; ".join(map(str, self.problems[:3]))
+        if self.held.updated is not None and (age := now - self.held.updated) > self.max_age_seconds:
+            return f"nothing new for {age / 3600:.1f} hours"
+        return ""
+
+    def accept(self, delivery: dict[str, Series], updated: float, now: float | None) -> None:
+        latest, good = {}, dict(self.held.good)
+        for name, series in delivery.items():
+            earlier = good.get(name, EMPTY)
+            if now is not None:
+                earlier = cut(earlier, now - HISTORY_SECONDS, FOREVER)
+            # Deliveries move on with time. What came before this one stays, and is the past that it is judged by.
+            past = cut(earlier, -FOREVER, series.starts[0]) if len(series) else EMPTY
+            latest[name] = self.screened(name, overlay(self.unbiased(name, series), past))
+            good[name] = overlay(latest[name].trusted, earlier)
+        self.held, self.problems = Held(latest, good, updated), ()
+
+    def unbiased(self, name: str, series: Series) -> Series:
+        if (bias := self.feed.bias.get(name)) is None:
+            return series
+        values = np.where(series.values == 0, 0, series.values * bias.scale + bias.offset)
+        if self.setting.roles.get(name, Role()).lowest == 0:
+            values = np.where(series.values > 0, np.maximum(values, 0), series.values)
+        return Series.without_gaps(series.starts, series.ends, values)
+
+    def screened(self, name: str, series: Series) -> Screened:
+        found = screen(series, self.setting.roles.get(name, Role()), self.feed.frozen_after)
+        return Screened(found.given, found.given, found.faults) if self.feed.implausible == "use" else found
+
+    def restore(self) -> dict[str, Any]:
+        """Takes up the cached series, unless the feed's keys have changed since. Returns the facts kept with them."""
+        good, facts = self.cache.load()
+        if facts.get("keys") == self.fingerprint:
+            latest = {name: self.screened(name, series) for name, series in good.items()}
+            self.held = Held(latest, {name: one.trusted for name, one in latest.items()}, facts.get("updated"))
+        return facts
+
+    def keep(self, now: float, **facts: Any) -> None:
+        held = self.held
+        good = {name: cut(series, now - HISTORY_SECONDS, now + AHEAD_SECONDS) for name, series in held.good.items()}
+        self.cache.save_if_possible(good, keys=self.fingerprint, updated=held.updated, **facts)
+
+    @property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(f"{self.setting.timezone} {self.feed!r}".encode()).hexdigest()

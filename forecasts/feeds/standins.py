@@ -1,0 +1,64 @@
+"""Values for times that no feed covers."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forecasts.feeds.spans import DAY, EMPTY, FOREVER, cut, gaps, local_seconds, overlay, values_at, weekdays
+from forecasts.series import Series
+
+HISTORY_SECONDS = 28 * DAY
+SLOT = 900
+_SLOTS = DAY // SLOT
+_HALF_LIFE_SECONDS = 4 * DAY
+
+
+def bridge(series: Series, start: int, end: int, longest: int) -> Series:
+    """Values for the short gaps between `start` and `end`: a straight line across, or the first value held back."""
+    near = cut(series, start - longest - DAY, end + longest + DAY)
+    filled = EMPTY
+    for gap_start, _ in gaps(near, start, end):
+        after = int(near.starts.searchsorted(gap_start))
+        if after == len(near):
+            continue
+        first, last = int(near.ends[after - 1]) if after else gap_start, int(near.starts[after])
+        if last - first > longest:
+            continue
+        beside = slice(max(after - 1, 0), after + 1)
+        edges = np.append(np.arange(first, last, (near.ends - near.starts)[beside].min()), last)
+        line = np.interp(edges[:-1] + edges[1:], (near.starts + near.ends)[beside], near.values[beside])
+        filled = overlay(filled, Series(edges[:-1], edges[1:], line))
+    return cut(filled, start, end)
+
+
+def typical(history: Series, start: int, end: int, timezone: str) -> Series:
+    """A profile from the four weeks of history before `start` (or failing that, after it).
+
+    Each quarter-hour is a mean over the same local time on days of the same kind: working days, Saturdays or Sundays.
+    Recent days weigh most. With no such day, all days count, and with no such time, all times.
+    """
+    if not len(history):
+        return EMPTY
+    nearest = min(max(start, int(history.starts[0])), int(history.ends[-1]))
+    earlier = int(history.ends.searchsorted(nearest, "right"))
+    if earlier and nearest - history.starts[0] >= DAY:
+        nearest = int(history.ends[earlier - 1])
+        sample = cut(history, nearest - HISTORY_SECONDS, nearest)
+    else:
+        sample = cut(history, -FOREVER, nearest + HISTORY_SECONDS)
+    moments = np.arange(sample.starts[0], sample.ends[-1], SLOT // 3)
+    values = values_at(sample, moments)
+    moments, values = moments[np.isfinite(values)], values[np.isfinite(values)]
+    weights = 0.5 ** np.minimum(np.abs(moments - nearest) / _HALF_LIFE_SECONDS, 100)
+    cell = _cells(moments, timezone)
+    totals, counts = (np.bincount(cell, part, 3 * _SLOTS).reshape(3, _SLOTS) for part in (weights * values, weights))
+    means = np.full((3, _SLOTS), totals.sum() / counts.sum())
+    for total, count in ((totals.sum(0), counts.sum(0)), (totals, counts)):
+        np.divide(total, count, out=means, where=count > 0)
+    starts = np.arange(start - start % SLOT, end, SLOT)
+    profile = means.ravel()[_cells(starts, timezone)].clip(values.min(), values.max())
+    return cut(Series(starts, starts + SLOT, profile), start, end)
+
+
+def _cells(moments: NDArray[np.int64], timezone: str) -> NDArray[np.int64]:
+    local = local_seconds(moments, timezone)
+    return np.maximum(weekdays(local) - 4, 0) * _SLOTS + local % DAY // SLOT
