@@ -38,13 +38,13 @@ def build(scope: Scope, unit: Converter) -> Ports:
             scope.constrain("min_load", (flow[t] + short[t] >= least[t] for t in scope.steps))
             misses["min_load"] = scope.energy(short)
     if unit.ramp_kw_per_hour:
-        misses["ramp"] = scope.energy(_limit_ramps(scope, unit, flow, ceiling, switching))
+        misses["ramp"] = scope.energy(_limit_ramps(scope, unit, flow, capacity, ceiling, switching))
     costs["violation"] = [scope.site.price_of_violation * sum(miss[t] for miss in misses.values()) for t in scope.steps]
     return Ports(injections, costs, dict(reports), dict(misses), failure_only_restricts=not misses)
 
 
 def _limit_ramps(
-    scope: Scope, unit: Converter, flow: PerStep, ceiling: PerStep, switching: Switching | None
+    scope: Scope, unit: Converter, flow: PerStep, capacity: PerStep, ceiling: PerStep, switching: Switching | None
 ) -> PerStep:
     """A start or a stop may also cross the minimum load, and a failure drops the flow at once.
 
@@ -60,7 +60,7 @@ def _limit_ramps(
     up, down = list(ramp), [ramp[t] + (1 - available[t]) * (ceiling[t - 1] if t else measured) for t in scope.steps]
     if switching and unit.commitment:
         for t in scope.steps:
-            least = unit.commitment.min_load * ceiling[t]
+            least = unit.commitment.min_load * capacity[t] * size.limit
             ran = available[t - 1] * switching.on_before[t] if t else (1 - was_idle) * switching.on_before[t]
             up[t] += least * (1 - ran)
             down[t] += least * (1 - switching.on[t])

@@ -1,0 +1,40 @@
+"""Checks on supplies, renewables and loads."""
+
+import numpy as np
+
+from config.devices import Load, Renewable, Supply
+from models.audit.ledger import Ledger
+
+
+def check_supply(ledger: Ledger, name: str, supply: Supply) -> None:
+    """Cost and emissions follow from the net flow, so importing and exporting at once shows as a wrong cost."""
+    power = ledger.schedule.dispatch[name][supply.bus]
+    bought, sold = np.maximum(power, 0), np.maximum(-power, 0)
+    ledger.idle_while_out(name, power)
+    if supply.import_kw is not None:
+        ledger.at_most(name, "exceeds its import limit", bought, ledger.value(supply.import_kw))
+    ledger.at_most(name, "exceeds its export limit", sold, ledger.value(supply.export_kw))
+    ledger.charge("energy", ledger.value(supply.import_price), bought * ledger.hours)
+    ledger.charge("energy", ledger.value(supply.export_price), -sold * ledger.hours)
+    ledger.emissions_kg += ledger.value(supply.co2_kg_per_kwh) * bought * ledger.hours
+    if charge := supply.peak_charge:
+        peaks = [bought[steps].max() for steps in ledger.months]
+        peaks[0] = max(peaks[0] - ledger.conditions.state.month_peak_kw.get(name, charge.peak_so_far_kw), 0)
+        ledger.charge("peak", charge.price_per_kw, ledger.at_end(sum(peaks)))
+
+
+def check_renewable(ledger: Ledger, name: str, plant: Renewable) -> None:
+    power = ledger.schedule.dispatch[name][plant.bus]
+    ledger.idle_while_out(name, power)
+    ledger.forbid(name, "runs backwards", -power)
+    ledger.at_most(name, "exceeds what the weather gives", power, ledger.value(plant.available_kw))
+    ledger.charge("running", ledger.value(plant.running_cost), power * ledger.hours)
+
+
+def check_load(ledger: Ledger, name: str, load: Load) -> None:
+    served, demand = -ledger.schedule.dispatch[name][load.bus], ledger.value(load.demand_kw)
+    ledger.idle_while_out(name, served)
+    ledger.forbid(name, "sheds more than its demand", -served)
+    ledger.at_most(name, "is served more than its demand", served, demand)
+    ledger.equal(name, "misstates its shed load", ledger.schedule.shed_kw[name], demand - served)
+    ledger.charge("shed", load.shed_price, (demand - served) * ledger.hours)

@@ -1,0 +1,54 @@
+"""Checks on batteries and tanks."""
+
+import numpy as np
+
+from config.devices import Load, Storage
+from forecasts.grid import Vector
+from models.audit.ledger import Ledger, before
+
+
+def check(ledger: Ledger, name: str, store: Storage) -> None:
+    """The level follows from the net power, so charging and discharging at once shows as energy gone missing."""
+    power, level = ledger.schedule.dispatch[name][store.bus], ledger.schedule.stored_kwh[name]
+    capacity = store.capacity_kwh or 0.0
+    charge, discharge = np.maximum(-power, 0), np.maximum(power, 0)
+    ledger.idle_while_out(name, power)
+    for what, flow, rating in (("charge", charge, store.charge_kw), ("discharge", discharge, store.discharge_kw)):
+        limit = (store.c_rate or 0.0) * capacity if rating is None else ledger.value(rating)
+        ledger.at_most(name, f"exceeds its {what} limit", flow, limit)
+
+    start = ledger.conditions.state.stored_kwh.get(name, (store.initial_soc or 0.0) * capacity)
+    kept = (1 - store.self_discharge_per_hour) ** ledger.hours
+    inflow = ledger.value(store.charge_efficiency) * charge - discharge / ledger.value(store.discharge_efficiency)
+    ledger.equal(name, "does not conserve energy", level, kept * before(start, level) + inflow * ledger.hours, "kWh")
+    if capacity:
+        ledger.equal(name, "misstates its state of charge", ledger.schedule.soc[name] * capacity, level, "kWh")
+    _check_limits(ledger, name, store, level, if_idle=start * kept.cumprod())
+    if store.max_cycles_per_day is not None:
+        _check_cycles(ledger, name, discharge * ledger.hours, store.max_cycles_per_day * capacity)
+    ledger.charge("running", store.throughput_cost, np.abs(power) * ledger.hours)
+    ledger.end_target(name, (store.initial_soc or 0.0) * capacity)
+
+
+def _check_limits(ledger: Ledger, name: str, store: Storage, level: Vector, if_idle: Vector) -> None:
+    """A store may be outside its limits no further than it would be if it stood idle, and pays while it is."""
+    capacity = store.capacity_kwh or 0.0
+    floor, ceiling = store.min_soc * capacity, store.max_soc * capacity
+    ledger.forbid(name, "falls below its floor", np.minimum(if_idle, floor) - level, capacity, "kWh")
+    ledger.forbid(name, "rises above its ceiling", level - np.maximum(if_idle, ceiling), capacity, "kWh")
+    if if_idle[-1] >= floor and if_idle[0] <= ceiling:
+        return
+    below, above = np.maximum(floor - level, 0), np.maximum(level - ceiling, 0)
+    ledger.miss(name, "min_soc", below[:1], is_priced=False)
+    ledger.miss(name, "max_soc", above[:1], is_priced=False)
+    loads = ledger.site.devices_of(Load).values()
+    prices = [load.shed_price for load in loads if load.bus == store.bus] or [load.shed_price for load in loads]
+    price = 0.5 * min(prices, default=ledger.site.top_shed_price)
+    ledger.charge("violation", price, (below + above) * ledger.hours / ledger.hours.sum())
+
+
+def _check_cycles(ledger: Ledger, name: str, delivered_kwh: Vector, daily_kwh: float) -> None:
+    used = min(ledger.conditions.state.discharged_today_kwh.get(name, 0.0), daily_kwh)
+    for steps in ledger.days:
+        ledger.at_most(name, "exceeds its daily cycles", used + (delivered_kwh * steps).cumsum(), daily_kwh, "kWh")
+        used = 0.0
