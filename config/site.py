@@ -3,14 +3,17 @@
 from typing import Annotated, Literal, TypeVar
 from zoneinfo import ZoneInfo
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
+from config.daemon import Daemon
 from config.devices import Converter, Equipment, Load, Renewable, SeriesUse, Storage, Supply, SwapStation
+from config.errors import Problem
 from config.feeds import Feed
-from config.fields import NonNegative, Positive, Section
+from config.fields import NonNegative, Positive, Section, TimeZone
 from config.network import Bus
 from config.planning import Planning
 from config.schedule import Schedule
+from config.source import KeyPath, Source
 from config.uncertainty import Uncertainty
 
 Device = Annotated[Supply | Converter | Renewable | Load | Storage | SwapStation, Field(discriminator="type")]
@@ -27,7 +30,7 @@ class Site(Section):
 
     format: Literal[1]
     name: str
-    timezone: str
+    timezone: TimeZone
     currency: str
     buses: dict[str, Bus] = Field(min_length=1)
     devices: dict[str, Device] = Field(min_length=1)
@@ -36,8 +39,15 @@ class Site(Section):
     schedule: Schedule = Schedule()
     planning: Planning | None = None
     carbon: Carbon = Carbon()
+    daemon: Daemon = Daemon()
     violation_price: Positive | None = None
     """Per kWh or kg by which a minimum load, an end target or a cap is missed. Default: 10 times the top shed price."""
+
+    _source: Source = PrivateAttr(default_factory=Source)
+
+    def problem_at(self, path: KeyPath, cause: str, fix: str | None = None) -> Problem:
+        """A problem that names the file and line of a key, such as ("devices", "grid", "import_price")."""
+        return self._source.problem(path, cause, fix)
 
     @property
     def zone(self) -> ZoneInfo:

@@ -1,0 +1,71 @@
+"""What only `steadyhub run` reads: the broker, retention and recalibration."""
+
+from datetime import timedelta
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from config.fields import Duration, Fraction, Section, SitePath
+
+
+def _plain_topic(topic: str) -> str:
+    if not topic.strip("/") or topic.startswith("$") or not topic.isprintable() or set(topic) & set("+#"):
+        raise ValueError("expected a topic with no wildcard (+ or #) and no leading $, such as plant/steadyhub")
+    return topic.rstrip("/")
+
+
+def _plain_host(host: str) -> str:
+    if not host or set(host) & set("/@ "):
+        raise ValueError("expected a host name or address alone; the port and the credentials have their own keys")
+    return host
+
+
+class Tls(Section):
+    ca_file: SitePath | None = None
+    """Default: the system's authorities."""
+    cert_file: SitePath | None = None
+    """A client certificate, where the broker asks for one."""
+    key_file: SitePath | None = None
+
+    @model_validator(mode="after")
+    def _key_has_a_certificate(self) -> Self:
+        if self.key_file and not self.cert_file:
+            raise ValueError("`key_file` needs `cert_file`")
+        return self
+
+
+class Mqtt(Section):
+    host: Annotated[str, AfterValidator(_plain_host)]
+    port: int | None = Field(None, ge=1, le=65535)
+    """Default: 1883, or 8883 with `tls`."""
+    prefix: Annotated[str, Field(max_length=200), AfterValidator(_plain_topic)] = "steadyhub"
+    username: str | None = None
+    password_env: str = "STEADYHUB_MQTT_PASSWORD"
+    """The environment variable that holds the password."""
+    tls: Tls | None = None
+    """`{}` turns TLS on with the system's authorities."""
+    in_simulation: bool = False
+    """Connect under --simulate too. Off, so that a simulation cannot drive the real plant."""
+
+
+class Retention(Section):
+    runs: Duration = timedelta(days=30)
+    """How long a run keeps its inputs and result, and so can be replayed."""
+    history: Duration = timedelta(days=400)
+    """How long measurements, planned values, events and each run's summary are kept."""
+
+
+class Recalibrate(Section):
+    every: Duration = timedelta(days=7)
+    window: Duration = timedelta(days=90)
+    """How much of the stored history is fitted."""
+    coverage: Annotated[Fraction, Field(gt=0, lt=1)] = 0.9
+
+
+class Daemon(Section):
+    shadow: bool = False
+    """Compute and store everything, but hand no setpoint to the plant."""
+    mqtt: Mqtt | None = None
+    retention: Retention = Retention()
+    recalibrate: Recalibrate | None = None
+    """Refit `uncertainty.series` from the daemon's own history."""
