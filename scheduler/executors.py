@@ -1,0 +1,103 @@
+"""Where long offline work runs: in this process, on local processes, or on a Dask cluster."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from contextlib import contextmanager
+from multiprocessing.connection import wait
+from typing import Any
+
+from config.errors import InputError, NoResultError, Problem
+
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 30
+
+
+class InlineExecutor(Executor):
+    """Runs each task at once, in the calling thread."""
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        try:
+            future.set_result(function(*arguments, **keywords))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+@contextmanager
+def open_executor(cluster: str | None = None, workers: int | None = None) -> Iterator[Executor]:
+    """An executor on the Dask scheduler at `cluster`, or else on `workers` local processes (default: one a core).
+
+    Tasks must be picklable and pure: a cluster runs one again if its worker dies. Leaving the context abandons
+    whatever is unfinished. One local worker means this process.
+    """
+    count = workers or _cores()
+    if cluster:
+        with _on_cluster(cluster) as executor:
+            yield executor
+    elif count == 1:
+        yield InlineExecutor()
+    else:
+        with _on_processes(count) as executor:
+            yield executor
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def _on_processes(count: int) -> Iterator[Executor]:
+    # A fork after a solve hangs in HiGHS.
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), initializer=_start_worker)
+    try:
+        yield pool
+    except BrokenExecutor:
+        raise NoResultError("a worker process died, perhaps for lack of memory. Try fewer with --workers.") from None
+    finally:
+        # Before Python 3.14 the pool has no public way to stop a task that is running.
+        processes = list((pool._processes or {}).values())
+        pool.shutdown(wait=False, cancel_futures=True)
+        for process in processes:
+            process.terminate()
+        wait([process.sentinel for process in processes], timeout=5)
+
+
+def _start_worker() -> None:
+    """Ctrl-C is the parent's to handle, and a worker does not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_exit_with_parent, daemon=True).start()
+
+
+def _exit_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+@contextmanager
+def _on_cluster(address: str) -> Iterator[Executor]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise InputError(
+            Problem("Dask is not installed", place="--cluster", fix="Install steadyhub with its `cluster` extra.")
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError):
+        fix = "Give the address that `dask scheduler` prints, such as tcp://10.0.0.5:8786."
+        raise InputError(Problem(f"no Dask scheduler answers at {address}", place="--cluster", fix=fix)) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise NoResultError(f"the cluster at {address} has no workers. Start one with `dask worker`.") from None
+        try:
+            yield client.get_executor(pure=False)
+        except KilledWorker:
+            raise NoResultError("one task killed several workers of the cluster, perhaps for lack of memory") from None
