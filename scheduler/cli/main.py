@@ -5,6 +5,7 @@ import sys
 import typer
 
 from config.errors import InputError, NoResultError
+from scheduler.cli.day_ahead import day_ahead
 
 app = typer.Typer(
     help="Robust scheduling and capacity planning for integrated energy sites.",
@@ -13,6 +14,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command("day-ahead")(day_ahead)
 
 
 @app.callback()
