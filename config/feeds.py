@@ -7,6 +7,16 @@ from pydantic import Field
 from config.feed_basics import FeedBase, Scaled
 from config.fields import SitePath
 from config.profiles import ProfileFeed
+from config.providers import (
+    AwattarFeed,
+    EnergyChartsFeed,
+    EntsoeFeed,
+    ForecastSolarFeed,
+    OpenMeteoFeed,
+    RemoteFeed,
+    SolcastFeed,
+    WebAddress,
+)
 from config.table_format import TableFormat
 
 
@@ -27,6 +37,18 @@ class FileFeed(TableFeed):
     path: SitePath
 
 
+class UrlFeed(TableFeed, RemoteFeed):
+    """A table at a web address."""
+
+    type: Literal["url"]
+    url: WebAddress
+    """May hold ${VARIABLE} from the environment, and {start}, {end}, {start_date} and {end_date}."""
+    headers: dict[str, str] = Field(default_factory=dict)
+    """Values may hold ${VARIABLE} from the environment."""
+    records: str | None = None
+    """Where the table sits in a JSON reply, such as data.prices."""
+
+
 class PushFeed(FeedBase):
     """Series that arrive only through POST /api/v1/forecasts."""
 
@@ -43,4 +65,17 @@ class MeasuredFeed(FeedBase):
     """A file of earlier measurements to start from, with a column for each series."""
 
 
-Feed = Annotated[FileFeed | ProfileFeed | PushFeed | MeasuredFeed, Field(discriminator="type")]
+Feed = Annotated[
+    FileFeed
+    | ProfileFeed
+    | PushFeed
+    | MeasuredFeed
+    | UrlFeed
+    | OpenMeteoFeed
+    | SolcastFeed
+    | ForecastSolarFeed
+    | EntsoeFeed
+    | AwattarFeed
+    | EnergyChartsFeed,
+    Field(discriminator="type"),
+]

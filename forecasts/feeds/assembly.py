@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from config.errors import Problem
 from forecasts.feeds.results import Note, NoteKind
 from forecasts.feeds.source import Source
-from forecasts.feeds.spans import EMPTY, FOREVER, Span, covered, cut, describe, gaps, overlay
 from forecasts.feeds.standins import bridge, typical
 from forecasts.series import Series
+from forecasts.spans import EMPTY, FOREVER, Span, covered, cut, describe, gaps, overlay
 
 
 class Assembly:

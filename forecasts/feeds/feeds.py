@@ -14,6 +14,7 @@ from config.errors import InputError, Problem
 from config.feed_basics import FeedBase
 from config.feeds import FileFeed, MeasuredFeed, PushFeed, TableFeed
 from config.profiles import ProfileFeed
+from config.providers import RemoteFeed
 from config.site import Site
 from config.suggest import suggest
 from forecasts.feeds.assembly import Assembly
@@ -22,12 +23,13 @@ from forecasts.feeds.health import health_of
 from forecasts.feeds.measured import MeasuredSource, Measurements, corrected
 from forecasts.feeds.profile import ProfileSource
 from forecasts.feeds.pushed import PushedForecast, PushedSource
+from forecasts.feeds.remote import Account, RemoteSource
 from forecasts.feeds.results import FeedHealth, Forecast
 from forecasts.feeds.roles import roles_of
 from forecasts.feeds.source import Setting, Source
-from forecasts.feeds.spans import EMPTY, Span, cut, overlay, values_at
 from forecasts.grid import TimeGrid, Vector
 from forecasts.series import Series
+from forecasts.spans import EMPTY, Span, cut, overlay, values_at
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +41,7 @@ class Feeds:
         self.site = site
         self._setting = Setting(site.timezone, site.currency, roles_of(site), cache_dir)
         self._measurements = Measurements(self._setting)
+        self._accounts: dict[str, Account] = {}
         self._pushed = self._pushed_source()
         others = [self._source(name, feed) for name, feed in site.feeds.items() if not isinstance(feed, PushFeed)]
         self._sources = [self._pushed, *others]
@@ -150,7 +153,8 @@ class Feeds:
             return ProfileSource(name, feed, self._setting)
         if isinstance(feed, MeasuredFeed):
             return MeasuredSource(name, feed, self._setting, self._measurements)
-        raise NotImplementedError
+        assert isinstance(feed, RemoteFeed)
+        return RemoteSource(name, feed, self._setting, self._accounts)
 
     def _sources_of(self, name: str) -> list[Source]:
         """Pushed values first, then feeds that name the series, then columns that happen to bear its name."""

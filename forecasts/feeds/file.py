@@ -1,26 +1,17 @@
 """A feed that is a file."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 from config.errors import InputError, Problem
-from config.feeds import FileFeed, TableFeed
-from forecasts.feeds.source import Setting, Source, scaled
-from forecasts.feeds.spans import DAY, Span
-from forecasts.files import Table, read_table
+from config.feeds import FileFeed
+from forecasts.feeds.source import Setting, Source
+from forecasts.files import read_table
+from forecasts.scaling import series_of
 from forecasts.series import Series
-
-
-def series_of(feed: TableFeed, read: Callable[[Collection[str] | None], Table]) -> Table:
-    """The table under the names and in the units that the feed asks for."""
-    if not feed.series:
-        return read(None)
-    columns = {name: source.column or name for name, source in feed.series.items()}
-    table = read(tuple(dict.fromkeys(columns.values())))
-    series = {name: scaled(table.series[column], feed.series[name]) for name, column in columns.items()}
-    return replace(table, series=series)
+from forecasts.spans import DAY, Span
 
 
 class FileSource(Source):

@@ -2,7 +2,7 @@
 
 from forecasts.feeds.results import FeedHealth
 from forecasts.feeds.source import Source
-from forecasts.feeds.spans import describe, gaps
+from forecasts.spans import describe, gaps
 
 
 def health_of(source: Source, now: float, horizon_seconds: int) -> FeedHealth:

@@ -13,11 +13,11 @@ from forecasts.feeds.cache import Cache
 from forecasts.feeds.roles import Role
 from forecasts.feeds.screening import Screened
 from forecasts.feeds.source import NOTHING, Setting, Source
-from forecasts.feeds.spans import DAY, EMPTY, HOUR, Span, cut, overlay
 from forecasts.feeds.standins import HISTORY_SECONDS, SLOT, typical
 from forecasts.files import read_table
 from forecasts.grid import TimeGrid, Vector
 from forecasts.series import Series
+from forecasts.spans import DAY, EMPTY, HOUR, Span, cut, overlay
 
 MAX_READING_AGE = HOUR
 _CLOCK_SKEW = 60

@@ -7,8 +7,8 @@ from config.profiles import DAY_MINUTES, MONTHS, WEEKDAYS, Profile, ProfileFeed,
 from forecasts.feeds.roles import Role
 from forecasts.feeds.screening import Screened, screen
 from forecasts.feeds.source import NOTHING, Setting, Source
-from forecasts.feeds.spans import DAY, local_seconds, weekdays
 from forecasts.series import Series
+from forecasts.spans import DAY, local_seconds, weekdays
 
 
 def _table(profile: Profile) -> NDArray[np.float64]:

@@ -13,9 +13,9 @@ from config.fields import Duration, Section
 from config.suggest import suggest
 from forecasts.feeds.cache import Cache
 from forecasts.feeds.source import AHEAD_SECONDS, Held, Setting, Source
-from forecasts.feeds.spans import EMPTY, FOREVER, HOUR, cut, describe, overlay
 from forecasts.feeds.standins import HISTORY_SECONDS
 from forecasts.series import Series
+from forecasts.spans import EMPTY, FOREVER, HOUR, cut, describe, overlay
 
 
 class PushedForecast(Section, extra="ignore"):

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forecasts.feeds.roles import Role
-from forecasts.feeds.spans import DAY, HOUR, cut, select
 from forecasts.series import Series
+from forecasts.spans import DAY, HOUR, cut, select
 
 _NOISE = 0.05  # of the series' peak: an inverter at night reads a little below zero
 _ZERO_SECONDS = 12 * HOUR

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from config.errors import Problem
-from config.feed_basics import FeedBase, Scaled
+from config.feed_basics import FeedBase
 from forecasts.feeds.cache import Cache
 from forecasts.feeds.roles import Role
 from forecasts.feeds.screening import Screened, screen
-from forecasts.feeds.spans import DAY, EMPTY, FOREVER, Span, cut, overlay
 from forecasts.feeds.standins import HISTORY_SECONDS
 from forecasts.series import Series
+from forecasts.spans import DAY, EMPTY, FOREVER, Span, cut, overlay
 
 NOTHING = Screened(EMPTY, EMPTY)
 AHEAD_SECONDS = 35 * DAY
@@ -38,12 +38,6 @@ class Held:
     good: dict[str, Series] = field(default_factory=dict)
     """The trusted part of the latest delivery, over that of earlier ones."""
     updated: float | None = None
-
-
-def scaled(series: Series, by: Scaled) -> Series:
-    if (by.scale, by.offset) == (1, 0):
-        return series
-    return Series.without_gaps(series.starts, series.ends, series.values * by.scale + by.offset)
 
 
 class Source:

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from forecasts.feeds.spans import DAY, EMPTY, FOREVER, cut, gaps, local_seconds, overlay, values_at, weekdays
 from forecasts.series import Series
+from forecasts.spans import DAY, EMPTY, FOREVER, cut, gaps, local_seconds, overlay, values_at, weekdays
 
 HISTORY_SECONDS = 28 * DAY
 SLOT = 900

@@ -1,0 +1,45 @@
+"""Solcast: PV output of a rooftop site."""
+
+from datetime import datetime
+
+from config.providers import SolcastFeed
+from forecasts.providers.base import FetchError, Provider, Quota, Reply, Request, in_order, period_seconds
+from forecasts.scaling import scaled
+from forecasts.series import Series
+from forecasts.spans import DAY, HOUR
+
+_FIELDS = {"median": "pv_estimate", "low": "pv_estimate10", "high": "pv_estimate90"}
+
+
+class Solcast(Provider[SolcastFeed]):
+    title = "Solcast"
+    explanation = ("response_status", "message")
+
+    @property
+    def quota(self) -> Quota:
+        return Quota(self.feed.calls_per_day, DAY, from_midnight=True)
+
+    def request(self, start: int, end: int, now: float) -> Request:
+        base = (self.feed.base_url or "https://api.solcast.com.au").rstrip("/")
+        return Request(
+            f"{base}/rooftop_sites/{self.feed.site_id}/forecasts",
+            {"format": "json", "hours": min(max(int(end - now) // HOUR + 1, 72), 168)},
+            {"Authorization": f"Bearer {self.secret(self.feed.key_env)}"},
+        )
+
+    def parse(self, reply: Reply) -> dict[str, Series]:
+        rows = [(int(datetime.fromisoformat(row["period_end"]).timestamp()), row) for row in reply.json()["forecasts"]]
+        self.understood = ("Solcast: mean kW, stamped at the end of each period",)
+        return {
+            name: scaled(
+                in_order([(end - period_seconds(row["period"]), end, row[_FIELDS[by.estimate]]) for end, row in rows]),
+                by,
+            )
+            for name, by in self.feed.series.items()
+        }
+
+    def refusal(self, reply: Reply, now: float) -> FetchError:
+        # A 429 without this code only means that the service is busy.
+        if reply.status == 429 and reply.lookup("response_status", "error_code") == "TooManyRequests":
+            return FetchError("the day's quota is spent until midnight UTC", wait_seconds=DAY - now % DAY)
+        return super().refusal(reply, now)
