@@ -57,6 +57,8 @@ class WorstCase:
     outages: dict[str, tuple[int, ...]]
     cost: float
     shed_kwh: float
+    errors: dict[str, Vector] = field(default_factory=dict)
+    """How far each of `series` is from the forecast."""
 
 
 @dataclass(frozen=True)

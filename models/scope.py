@@ -154,7 +154,7 @@ class Scope:
         return [constraints.add(relation) for relation in relations]
 
     def state(self, name: str, start: Expression, after: Callable[[int, Expression], Expression]) -> list[Expression]:
-        """A quantity carried through time, at every edge of the grid: `after(t, before)` is where step `t` leaves it."""
+        """A quantity carried through time, at every edge of the grid. Step `t` leaves it at `after(t, before)`."""
         ends = self.variables(name, lower=None, role=Role.STATE)
         edges = [start, *ends]
         constraints = self.constrain(name, (ends[t] == after(t, edges[t]) for t in self.steps))

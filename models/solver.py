@@ -3,7 +3,8 @@
 import math
 import time
 from dataclasses import dataclass
-from typing import Literal
+from threading import Event
+from typing import Any, Literal
 
 import highspy
 import numpy as np
@@ -17,6 +18,7 @@ _STATUSES: dict[object, Status] = {
     highspy.HighsModelStatus.kOptimal: "optimal",
     highspy.HighsModelStatus.kModelEmpty: "optimal",
     highspy.HighsModelStatus.kTimeLimit: "time_limit",
+    highspy.HighsModelStatus.kInterrupt: "time_limit",
     highspy.HighsModelStatus.kInfeasible: "infeasible",
     highspy.HighsModelStatus.kUnbounded: "unbounded",
 }
@@ -28,6 +30,8 @@ class Deadline:
     """A moment by which work must stop, on the monotonic clock."""
 
     at: float = math.inf
+    stops: tuple[Event, ...] = ()
+    """Setting any of these brings the deadline forward to now."""
 
     @classmethod
     def after(cls, seconds: float | None) -> "Deadline":
@@ -35,14 +39,17 @@ class Deadline:
 
     @property
     def remaining(self) -> float:
-        return max(self.at - time.monotonic(), 0.0)
+        return 0.0 if any(stop.is_set() for stop in self.stops) else max(self.at - time.monotonic(), 0.0)
 
     @property
     def passed(self) -> bool:
         return self.remaining == 0
 
     def within(self, seconds: float) -> "Deadline":
-        return Deadline(min(self.at, time.monotonic() + seconds))
+        return Deadline(min(self.at, time.monotonic() + seconds), self.stops)
+
+    def unless(self, stop: Event) -> "Deadline":
+        return Deadline(self.at, (*self.stops, stop))
 
 
 NEVER = Deadline()
@@ -148,6 +155,13 @@ class Solver:
     def _run(self, deadline: Deadline) -> Status:
         # An LP's limit counts all the runs of this instance, and a MILP's only the present one.
         self.set_options(time_limit=deadline.remaining + (0.0 if self._is_mip else self._highs.getRunTime()))
+        self._highs.clearCallbacks()
+        if deadline.stops and self._is_mip:
+
+            def interrupt_when_due(event: Any) -> None:
+                event.interrupt(deadline.passed)
+
+            self._highs.cbMipInterrupt.subscribe(interrupt_when_due)
         self._highs.run()
         return _STATUSES.get(self._highs.getModelStatus(), "failed")
 

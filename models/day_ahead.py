@@ -1,0 +1,75 @@
+"""Tomorrow's commitment, with its worst case and the schedule under the forecast."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from config.site import Site
+from config.uncertainty import Uncertainty
+from models.conditions import Conditions
+from models.dispatch import dispatch, options_for
+from models.readout import read_schedule
+from models.robust.ccg import Settings, solve_robust
+from models.robust.operation import Outcome
+from models.robust.period import Period, Scenario
+from models.schedule import DayAheadPlan, Progress, Schedule, WorstCase
+from models.solver import Deadline
+
+__all__ = ["Settings", "plan_day"]
+
+# However little time the search left, the schedule under the forecast gets this long.
+_SCHEDULE_SECONDS = 5
+
+
+def plan_day(
+    site: Site,
+    conditions: Conditions,
+    settings: Settings = Settings(),  # noqa: B008
+    progress: Callable[[Progress], None] | None = None,
+    earlier: Sequence[WorstCase] = (),
+) -> DayAheadPlan:
+    """Minimise start costs plus the worst case of the cheapest operation. `earlier` worst cases are a warm start."""
+    started, deadline = time.monotonic(), Deadline.after(settings.time_limit)
+    if settings.method == "deterministic":
+        site = site.model_copy(update={"uncertainty": Uncertainty()})
+        # With one scenario, a fine gap costs little.
+        settings = replace(settings, gap=min(settings.gap, 1e-5))
+    period = Period(site, conditions, options_for(conditions))
+    result = solve_robust(
+        [period], settings, progress=progress, earlier=[(0, _as_scenario(period, w)) for w in earlier]
+    )
+    commitment = conditions.commitment or {name: on for (name, _), on in result.decisions.items()}
+    spare = Deadline.after(max(deadline.remaining, _SCHEDULE_SECONDS))
+    schedule = _schedule(site, replace(conditions, commitment=commitment), spare)
+    worst_case, bounds = _describe(period, result.worst[0]), result.bounds
+    return DayAheadPlan(
+        result.status, bounds, schedule, worst_case, result.iterations, time.monotonic() - started, result.history
+    )
+
+
+def _schedule(site: Site, conditions: Conditions, deadline: Deadline) -> Schedule:
+    """Batteries are counted continuously, as in the bounds. What whole chargers would cost is noted beside."""
+    schedule = dispatch(site, conditions, deadline=deadline)
+    if not any("batteries" in details for details in schedule.details.values()):
+        return schedule
+    whole = dispatch(
+        site, conditions, deadline=deadline.within(_SCHEDULE_SECONDS), whole_charger_steps=len(conditions.grid)
+    )
+    return replace(schedule, rounding_cost=whole.rounding_cost)
+
+
+def _as_scenario(period: Period, worst: WorstCase) -> Scenario:
+    errors = period.errors
+    shifts = [np.resize(worst.errors.get(name, 0.0), errors.steps) for name in errors.names]
+    return Scenario(tuple(sorted(worst.outages.items())), np.concatenate([(), *shifts]))
+
+
+def _describe(period: Period, worst: Outcome) -> WorstCase:
+    assert worst.values is not None
+    conditions, program = period.conditions_in(worst.scenario), period.program
+    schedule = read_schedule(program, conditions.grid, program.inputs(conditions), worst.values)
+    series = period.series_at(worst.scenario.shift)
+    errors = {name: values - period.conditions.series[name] for name, values in series.items()}
+    return WorstCase(series, dict(worst.scenario.outage), worst.cost, schedule.shed_kwh, errors)

@@ -1,0 +1,231 @@
+"""The outer loop of nested column-and-constraint generation.
+
+It minimises, over the first stage, its own cost plus each period's weight times that period's worst case. Finding bad
+cases is cheap and proving them worst is not, so the master is fed until it stops moving, and only then are proofs tried.
+"""
+
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from threading import Event
+from typing import Literal
+
+import numpy as np
+
+from models.robust.master import FirstStage, Master
+from models.robust.operation import Outcome
+from models.robust.period import Decisions, Period, Scenario
+from models.robust.subproblem import Subproblem
+from models.robust.threat import Effort, Threat
+from models.schedule import Bounds, Progress
+from models.solver import NEVER, Deadline
+
+# The solver's own tolerances are about this fine.
+_SMALLEST_GAP = 1e-6
+# The share of the gap that may lie between the lower bound and the worst known case. The rest is left to the proof.
+_MASTER_SHARE = 0.15
+_CLIMB_STARTS = 2
+
+
+@dataclass(frozen=True)
+class Settings:
+    gap: float = 0.01
+    time_limit: float | None = None
+    """Seconds. It is overrun only to find a first commitment and to solve its schedule."""
+    method: Literal["accelerated", "textbook", "deterministic"] = "accelerated"
+    threads: int = 2
+
+
+@dataclass(frozen=True)
+class RobustResult:
+    status: Literal["optimal", "time_limit"]
+    bounds: Bounds
+    decisions: Decisions
+    cost: float
+    """With the worst cases that were found."""
+    worst: list[Outcome]
+    """Per period."""
+    iterations: int
+    history: tuple[Progress, ...]
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    decisions: Decisions
+    fixed_cost: float
+    subproblems: list[Subproblem]
+    weights: list[float]
+
+    def _total(self, costs: list[float]) -> float:
+        return self.fixed_cost + float(np.dot(self.weights, costs))
+
+    @property
+    def cost(self) -> float:
+        return self._total([subproblem.worst.cost for subproblem in self.subproblems])
+
+    @property
+    def upper(self) -> float:
+        return max(self._total([subproblem.upper for subproblem in self.subproblems]), self.cost)
+
+
+def solve_robust(
+    periods: Sequence[Period],
+    settings: Settings,
+    first_stage: FirstStage | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    earlier: Sequence[tuple[int, Scenario]] = (),
+) -> RobustResult:
+    """`earlier` holds scenarios that are likely to be bad, with their periods' numbers. They need not be members.
+
+    Ctrl-C ends the search as the time limit does.
+    """
+    interrupted = Event()
+    deadline = Deadline.after(settings.time_limit).unless(interrupted)
+    with ThreadPoolExecutor(settings.threads) as pool, ThreadPoolExecutor(1) as foreground:
+        effort = Effort(pool, deadline, max(settings.gap, _SMALLEST_GAP) / 100, settings.method == "textbook")
+        search = _Search(periods, first_stage or FirstStage(), settings, effort, progress)
+        result = foreground.submit(search.run, earlier)
+        try:
+            return result.result()
+        except KeyboardInterrupt:
+            interrupted.set()
+            return result.result()
+        finally:
+            interrupted.set()
+
+
+class _Search:
+    def __init__(
+        self,
+        periods: Sequence[Period],
+        first_stage: FirstStage,
+        settings: Settings,
+        effort: Effort,
+        progress: Callable[[Progress], None] | None,
+    ) -> None:
+        deadline = effort.deadline
+        self._started = time.monotonic()
+        self._periods, self._first_stage, self._effort, self._deadline = periods, first_stage, effort, deadline
+        self._gap, self._progress = max(settings.gap, _SMALLEST_GAP), progress
+        self._master = Master(periods, first_stage)
+        self._candidates: dict[bytes, _Candidate] = {}
+        self._master_gap, self._was_cut_short = _MASTER_SHARE * self._gap, False
+        # With no upper bound by then, getting one comes before improving the decisions.
+        self._half_time = deadline.within(deadline.remaining / 2)
+        self._history: list[Progress] = []
+        self._lower, self._iterations = -np.inf, 0
+
+    @property
+    def _cheapest(self) -> _Candidate:
+        return min(self._candidates.values(), key=lambda candidate: candidate.cost)
+
+    @property
+    def _best(self) -> _Candidate:
+        return min(self._candidates.values(), key=lambda candidate: (candidate.upper, candidate.cost))
+
+    @property
+    def _target(self) -> float:
+        """The highest upper bound that is within the gap."""
+        return self._lower + self._slack_at(self._lower)
+
+    def _slack_at(self, cost: float) -> float:
+        return max(self._gap * abs(cost), 10 * _SMALLEST_GAP)
+
+    @property
+    def _is_proven(self) -> bool:
+        return self._best.upper <= self._target
+
+    def _bounds(self) -> Bounds:
+        upper = self._best.upper if self._candidates else np.inf
+        return Bounds(float(min(self._lower, upper)), float(upper) if np.isfinite(upper) else None)
+
+    def _report(self, activity: str) -> None:
+        self._history.append(Progress(time.monotonic() - self._started, self._iterations, self._bounds(), activity))
+        if self._progress:
+            self._progress(self._history[-1])
+
+    def run(self, earlier: Sequence[tuple[int, Scenario]]) -> RobustResult:
+        for number, scenario in earlier:
+            self._master.add(number, self._periods[number].member_like(scenario))
+        candidate = self._propose()
+        while not self._is_proven and not self._deadline.passed:
+            if self._effort.textbook and candidate.upper > candidate.cost + (
+                slack := self._slack_at(candidate.cost) / 2
+            ):
+                self._prove(candidate, slack)
+            elif self._cheapest.cost - self._lower <= 2 * _MASTER_SHARE * self._slack_at(self._lower):
+                self._prove(candidate := self._cheapest, self._target - candidate.cost)
+            elif self._half_time.passed and np.isinf(self._best.upper):
+                self._prove(candidate := self._cheapest, self._slack_at(candidate.cost))
+            elif self._feed_master(candidate):
+                candidate = self._propose()
+            else:
+                break
+        return self._result()
+
+    def _propose(self) -> _Candidate:
+        """Solve the master, and look for bad cases under its decisions."""
+        start = self._cheapest.decisions if self._candidates else None
+        has_upper = bool(self._candidates) and np.isfinite(self._best.upper)
+        proposal = self._master.solve(self._deadline if has_upper else self._half_time, self._master_gap, start)
+        if not self._candidates and (proposal.decisions is None or np.isinf(proposal.lower)):
+            proposal = self._master.solve(NEVER, gap=np.inf)
+        self._was_cut_short = not proposal.is_complete
+        self._iterations += 1
+        self._lower = max(self._lower, proposal.lower)
+        if proposal.decisions is None:
+            return self._cheapest
+        key = b"".join(values.tobytes() for values in proposal.decisions.values())
+        if key not in self._candidates:
+            self._report("looking for bad cases")
+            self._candidates[key] = self._examine(proposal.decisions)
+        self._report("choosing the commitment")
+        return self._candidates[key]
+
+    def _examine(self, decisions: Decisions) -> _Candidate:
+        subproblems = [Subproblem(period, decisions, self._effort) for period in self._periods]
+        for subproblem, scenarios in zip(subproblems, self._master.scenarios, strict=True):
+            subproblem.search([scenario.shift for scenario in scenarios[-_CLIMB_STARTS:]])
+        weights = [period.weight for period in self._periods]
+        return _Candidate(decisions, self._first_stage.cost_of(decisions), subproblems, weights)
+
+    def _feed_master(self, candidate: _Candidate) -> bool:
+        """Give the master what it missed about a candidate. False if it has nothing more to learn."""
+        is_changed = False
+        negligible = self._slack_at(self._lower) * _MASTER_SHARE / 2 / sum(candidate.weights)
+        for number, subproblem in enumerate(candidate.subproblems):
+            worst = subproblem.settle()
+            modes_matter = self._master.holds(number, worst.scenario) and worst.cost - worst.relaxed > negligible
+            is_changed |= self._master.add(number, worst.scenario, modes_matter or self._effort.textbook)
+        if not is_changed and not self._was_cut_short:
+            self._master_gap /= 4
+        return is_changed or self._master_gap > _SMALLEST_GAP / 1000
+
+    def _prove(self, candidate: _Candidate, slack: float) -> None:
+        """One round of attempts to bring the candidate's upper bound within `slack` of its known cost."""
+        allowance = 0.9999 * slack / sum(candidate.weights)
+        thresholds = [(subproblem, subproblem.worst.cost + allowance) for subproblem in candidate.subproblems]
+        unproven = [
+            (threat, threshold) for subproblem, threshold in thresholds for threat in subproblem.open_threats(threshold)
+        ]
+        most_left = max((len(threat.attempts) for threat, _ in unproven), default=0)
+        found_worse = Event()
+        # A worse case may change the decisions, so it stops the long proofs that run beside it.
+        deadline = self._deadline if most_left else self._deadline.unless(found_worse)
+
+        def attempt(threat: Threat, threshold: float) -> None:
+            if len(threat.attempts) == most_left and not deadline.passed:
+                threat.attempt(threshold, deadline)
+                if threat.worst.cost > threshold:
+                    found_worse.set()
+
+        list(self._effort.pool.map(lambda pair: attempt(*pair), unproven))
+        self._report("proving the worst case")
+
+    def _result(self) -> RobustResult:
+        best = self._best
+        worst = [subproblem.settle() for subproblem in best.subproblems]
+        status: Literal["optimal", "time_limit"] = "optimal" if self._is_proven else "time_limit"
+        history = tuple(self._history)
+        return RobustResult(status, self._bounds(), best.decisions, best.cost, worst, self._iterations, history)

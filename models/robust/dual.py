@@ -1,0 +1,162 @@
+"""The dual of operation under one pattern of modes, with the choice of member made linear.
+
+The dual objective multiplies each uncertain row's price by the error. That product is written as its convex hull per
+component, which needs bounds on the prices. They are never guessed: each is the optimum of an LP over the dual points
+that could still matter, so they hold for any device and under congestion.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from forecasts.grid import Vector
+from models.linear import ProgramBuilder
+from models.robust.errors import ErrorSet
+from models.robust.recourse import Recourse
+from models.solver import Deadline, Solver
+
+# Bounds are widened by this share, so that the solver's tolerances cannot cut off the point that they came from.
+_SAFETY = 1e-7
+
+
+@dataclass(frozen=True)
+class DualColumns:
+    value: int
+    """At most the dual objective."""
+    prices: Vector
+    """Per uncertain row."""
+    floors: Vector
+    """Per column of operation, the price of its lower bound."""
+
+
+class Dual:
+    """Every row of operation is turned to read `a @ y + f @ shift <= b`, with a price of zero or more."""
+
+    def __init__(self, recourse: Recourse, errors: ErrorSet) -> None:
+        self._recourse, self._errors = recourse, errors
+        program = recourse.program
+        lowest, highest = errors.reach
+        limits = recourse.limits @ sparse.diags_array(1.0 * (lowest < highest))
+        limits.eliminate_zeros()
+        is_equality = (program.row_lower == program.row_upper) & (np.diff(limits.indptr) == 0)
+        above = np.flatnonzero(np.isfinite(program.row_upper))
+        below = np.flatnonzero(np.isfinite(program.row_lower) & ~is_equality)
+        self._matrix = sparse.vstack([program.matrix[above], -program.matrix[below]], format="csr")
+        self._right = np.concatenate([program.row_upper[above], -program.row_lower[below]])
+        self._is_free = np.append(is_equality[above], np.zeros(len(below), bool))
+        limits = sparse.vstack([limits[above], -limits[below]], format="csr")
+        self._uncertain = np.flatnonzero(np.diff(limits.indptr))
+        self._limits = limits[self._uncertain].tocoo()
+        self.forget_bounds()
+
+    def forget_bounds(self) -> None:
+        self.lower, self.upper = np.zeros(len(self._uncertain)), np.full(len(self._uncertain), np.inf)
+
+    @property
+    def unbounded_components(self) -> Vector:
+        return np.unique(self._limits.col[np.isinf(self.upper[self._limits.row])])
+
+    def _tightest(self) -> Vector:
+        """Per uncertain row, the most that errors take off its right-hand side."""
+        limits, (lowest, highest) = self._limits, self._errors.reach
+        taken = np.maximum(limits.data * lowest[limits.col], limits.data * highest[limits.col])
+        return np.bincount(limits.row, taken, len(self._uncertain))
+
+    def add_to(self, builder: ProgramBuilder, options: Vector) -> DualColumns:
+        """`options` are the set's binaries. With whole options and finite bounds, `value` reaches the optimum."""
+        recourse, errors, program = self._recourse, self._errors, self._recourse.program
+        lower, upper = np.where(self._is_free, -np.inf, 0), np.full(len(self._right), np.inf)
+        lower[self._uncertain], upper[self._uncertain] = self.lower, self.upper
+        prices = builder.columns(len(self._right), lower, upper)
+        has_floor, has_ceiling = np.isfinite(program.lower), np.isfinite(program.upper)
+        floors = builder.columns(len(has_floor), upper=np.where(has_floor, np.inf, 0))
+        ceilings = builder.columns(has_ceiling.sum())
+        shift = sparse.csr_array(
+            (errors.size, (errors.component, np.arange(len(options)))), shape=(len(errors.base), len(options))
+        )
+        feasibility = builder.rows(len(program.cost), program.cost, program.cost)
+        builder.add_block(feasibility, prices, -self._matrix.T)
+        builder.add(feasibility, floors, 1)
+        builder.add(feasibility[has_ceiling], ceilings, -1)
+        builder.add_block(feasibility, options, -(recourse.prices @ shift))
+
+        value, objective = builder.columns(1, -np.inf), builder.rows(1, -program.offset)
+        builder.add(objective, value, -1)
+        builder.add(objective, prices, -self._right)
+        builder.add(objective, floors[has_floor], program.lower[has_floor])
+        builder.add(objective, ceilings, -program.upper[has_ceiling])
+        builder.add(objective, options, recourse.charges @ shift)
+        is_open = np.isinf(self.upper)
+        builder.add(objective, prices[self._uncertain[is_open]], self._tightest()[is_open])
+        self._add_products(builder, objective, prices[self._uncertain], options, shift)
+        return DualColumns(int(value[0]), prices[self._uncertain], floors)
+
+    def _add_products(
+        self, builder: ProgramBuilder, objective: Vector, prices: Vector, options: Vector, shift: sparse.csr_array
+    ) -> None:
+        """Split each price among the options of its component, and the option of no error (Bian et al., eq. 38, 39)."""
+        is_bounded = np.isfinite(self.upper[self._limits.row])
+        row, component, factor = (part[is_bounded] for part in (self._limits.row, self._limits.col, self._limits.data))
+        pairs = shift[component].tocoo()
+        shares = builder.columns(pairs.nnz)
+        builder.add(objective, shares, factor[pairs.row] * pairs.data)
+        for bound, side in ((self.upper[row], 1), (self.lower[row], -1)):
+            each = builder.rows(pairs.nnz, upper=0)
+            builder.add(each, shares, side)
+            builder.add(each, options[pairs.col], -side * bound[pairs.row])
+            rest = builder.rows(len(row), upper=side * bound)
+            builder.add(rest, prices[row], side)
+            builder.add(rest[pairs.row], shares, -side)
+            builder.add(rest[pairs.row], options[pairs.col], side * bound[pairs.row])
+
+    def tighten(self, threshold: float, deadline: Deadline) -> float:
+        """One round of narrowing the prices to those of members that cost `threshold` or more.
+
+        Returns a bound on the worst case, or on `threshold` if that is higher, from before the round.
+        """
+        builder = ProgramBuilder()
+        columns = self.add_to(builder, self._errors.add_to(builder, integer=False))
+        builder.add_cost(columns.value, -1)
+        relaxation = builder.build()
+        solver = Solver(relaxation)
+        solution = solver.solve(deadline)
+        if solution.found and -solution.objective <= threshold:
+            return threshold
+        value = np.array([columns.value])
+        solver.set_bounds(value, np.array([threshold]), np.array([np.inf]))
+        solver.set_costs(value, np.zeros(1))
+        solver.set_options(simplex_strategy=4)
+        self._narrow(solver, columns, deadline)
+        return -solution.objective if solution.found else np.inf
+
+    def _narrow(self, solver: Solver, columns: DualColumns, deadline: Deadline) -> None:
+        is_loose = dict.fromkeys((1, -1), self.upper > self.lower)
+        for side, row in [(side, row) for side in (1, -1) for row in range(len(self._uncertain))]:
+            if not is_loose[side][row] or deadline.passed:
+                continue
+            price, weights = self._least_price(row, columns) if side > 0 else (columns.prices[[row]], np.ones(1))
+            solver.set_costs(price, -side * weights)
+            solution = solver.solve(deadline)
+            solver.set_costs(price, 0 * weights)
+            if solution.status != "optimal":
+                continue
+            extreme = -side * solution.objective + side * _SAFETY * (1 + abs(solution.objective))
+            (self.upper if side > 0 else self.lower)[row] = np.clip(extreme, self.lower[row], self.upper[row])
+            solver.set_bounds(columns.prices[[row]], self.lower[[row]], self.upper[[row]])
+            # A price that is seen at its bound cannot be narrowed on that side.
+            is_loose[-1] &= solution.values[columns.prices] > self.lower + 1e-6
+
+    def _least_price(self, row: int, columns: DualColumns) -> tuple[Vector, Vector]:
+        """A row that caps one column, and that column's lower bound, are never both worth something.
+
+        Lowering their two prices together keeps a dual point feasible and does not lower its value, so it is enough
+        to bound the difference.
+        """
+        matrix, place = self._matrix, self._uncertain[row]
+        entries = slice(matrix.indptr[place], matrix.indptr[place + 1])
+        if len(factors := matrix.data[entries]) == 1 and factors[0] > 0:
+            column = matrix.indices[entries][0]
+            if self._right[place] - self._tightest()[row] >= factors[0] * self._recourse.program.lower[column] - 1e-9:
+                return np.array([columns.prices[row], columns.floors[column]]), np.array([1, -1 / factors[0]])
+        return columns.prices[[row]], np.ones(1)

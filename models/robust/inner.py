@@ -1,0 +1,110 @@
+"""The inner loop of nested C&CG (Bian et al., eq. 35 to 37): exact, whatever the modes do."""
+
+from typing import Literal
+
+import numpy as np
+
+from forecasts.grid import Vector
+from models.linear import ProgramBuilder
+from models.robust.dual import Dual
+from models.robust.errors import Adversary, ErrorSet
+from models.robust.operation import Operation, Outcome
+from models.solver import Deadline, Solver
+
+_MOST_ROUNDS = 4
+_EXACT = 1e-8
+
+
+class InnerLoop:
+    """Looks for a member that costs more than `threshold` under one outage, or proves that there is none.
+
+    A MILP finds the member that is dearest under all the patterns of modes known so far. Solving that member gives
+    either a true cost above the threshold or a new pattern.
+    """
+
+    def __init__(
+        self, operation: Operation, modes: Literal["fixed", "netted"], start: Outcome, errors: ErrorSet | None = None
+    ) -> None:
+        self._operation, self._modes = operation, modes
+        self._errors = errors or operation.period.errors
+        self._unused: list[Vector] = [start.values] if start.values is not None else []
+        self._duals: list[Dual] = []
+        self._known: list[tuple[Vector, float]] = []
+        self._parts: list[InnerLoop] | None = None
+        self._threshold = -np.inf
+        self.upper = np.inf
+        """No member costs more."""
+
+    def run(self, threshold: float, deadline: Deadline) -> Outcome | None:
+        """Returns a member above the threshold, if it finds one. It can be called again, with any threshold."""
+        # Price bounds hold only for members above the threshold that they were derived for.
+        if threshold < self._threshold:
+            for dual in self._duals:
+                dual.forget_bounds()
+        is_stale, self._threshold = threshold < self._threshold, threshold
+        if is_stale and self._parts is None:
+            self._bound_prices(self._duals, deadline)
+        while self.upper > threshold and not deadline.passed:
+            if self._parts is not None:
+                return self._run_parts(self._parts, deadline)
+            if self._unused:
+                recourse = self._operation.recourse(self._unused.pop(), self._modes).centred_on(self._errors.base)
+                self._duals.append(Dual(recourse, self._errors))
+                self._bound_prices(self._duals[-1:], deadline)
+            elif unbounded := [dual for dual in self._duals if len(dual.unbounded_components)]:
+                self._bound_prices(unbounded, deadline)
+                self._split_if_unbounded(unbounded, deadline)
+            elif (worse := self._try_dearest(deadline)) is not None:
+                return worse
+        return None
+
+    def _bound_prices(self, duals: list[Dual], deadline: Deadline) -> None:
+        for dual in duals:
+            bounds = [np.inf]
+            while len(bounds) <= _MOST_ROUNDS and self.upper > self._threshold:
+                bounds.append(dual.tighten(self._threshold, deadline))
+                self.upper = min(self.upper, bounds[-1])
+                if bounds[-1] - self._threshold > 0.8 * (bounds[-2] - self._threshold):
+                    break
+
+    def _split_if_unbounded(self, duals: list[Dual], deadline: Deadline) -> None:
+        """A price has no bound where, say, nothing at all may feed a bus. Settling that component needs none."""
+        components = np.concatenate([dual.unbounded_components for dual in duals])
+        if len(components) and not deadline.passed:
+            self._parts = []
+            for errors in self._errors.split(components[0]):
+                if (member := Adversary(errors).dearest(np.ones(len(errors.base)))) is not None:
+                    start = self._operation.solve(member, _EXACT)
+                    self._parts.append(InnerLoop(self._operation, self._modes, start, errors))
+
+    def _run_parts(self, parts: list["InnerLoop"], deadline: Deadline) -> Outcome | None:
+        worse = next(filter(None, (part.run(self._threshold, deadline) for part in parts)), None)
+        self.upper = min(self.upper, max(part.upper for part in parts))
+        return worse
+
+    def _try_dearest(self, deadline: Deadline) -> Outcome | None:
+        builder, threshold = ProgramBuilder(), self._threshold
+        options = self._errors.add_to(builder, integer=True)
+        # The ceiling only keeps the program bounded where every known pattern is infeasible for some member.
+        ceiling = min(self.upper, threshold + 1e3 * (1 + abs(threshold)))
+        cost = builder.columns(1, threshold, ceiling)
+        builder.add_cost(cost, -1)
+        for dual in self._duals:
+            builder.add(
+                builder.rows(1, upper=0), np.append(cost, dual.add_to(builder, options).value), np.array([1, -1])
+            )
+        for chosen, known_cost in self._known:
+            if known_cost <= threshold:
+                builder.add(builder.rows(1, upper=chosen.sum() - 1), options, 2 * chosen - 1)
+        solution = Solver(builder.build(), mip_feasibility_tolerance=1e-7).solve(deadline, gap=1e-3)
+        if -solution.bound < ceiling - 1e-6 * (1 + abs(ceiling)):
+            self.upper = max(-solution.bound, threshold)
+        if not solution.found:
+            if solution.status in ("failed", "unbounded"):
+                solution.require("worst case")
+            return None
+        chosen = solution.values[options].round()
+        outcome = self._operation.solve(self._errors.shift(chosen), _EXACT)
+        self._known.append((chosen, outcome.cost))
+        self._unused.append(outcome.values)  # type: ignore[arg-type]
+        return outcome if outcome.cost > threshold else None

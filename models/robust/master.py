@@ -1,0 +1,123 @@
+"""The outer master problem (Bian et al., eq. 34): the best decisions against the scenarios found so far."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from forecasts.grid import Vector
+from models.linear import LinearProgram, ProgramBuilder
+from models.robust.period import Decisions, Period, Scenario
+from models.scope import Key, Role
+from models.solver import Deadline, Solver
+
+
+@dataclass(frozen=True)
+class Limit:
+    """lower <= sum of weight * size <= upper."""
+
+    weights: dict[Key, float]
+    lower: float = -np.inf
+    upper: float = np.inf
+
+
+@dataclass(frozen=True)
+class FirstStage:
+    """Costs and limits on sizes that the site's model does not hold, such as those of an investment."""
+
+    costs: dict[Key, float] = field(default_factory=dict)
+    limits: tuple[Limit, ...] = ()
+
+    def cost_of(self, decisions: Decisions) -> float:
+        return float(sum(cost * decisions[key].sum() for key, cost in self.costs.items()))
+
+
+@dataclass(frozen=True)
+class Proposal:
+    lower: float
+    decisions: Decisions | None
+    """None if time ran out first."""
+    is_complete: bool
+
+
+class Master:
+    """A scenario's modes stay relaxed until they are shown to matter. Either way the optimum is a lower bound."""
+
+    def __init__(self, periods: Sequence[Period], first_stage: FirstStage) -> None:
+        self._periods, self._builder = periods, ProgramBuilder()
+        self._shared: dict[Key, Vector] = {}
+        self._decided: list[Key] = []
+        self._modes: dict[tuple[int, Hashable], Vector] = {}
+        self._whole: set[tuple[int, Hashable]] = set()
+        self.scenarios: list[list[Scenario]] = [[] for _ in periods]
+        self._worst = self._builder.columns(len(periods), -np.inf)
+        self._builder.add_cost(self._worst, np.array([period.weight for period in periods]))
+        for number, period in enumerate(periods):
+            self.add(number, period.nominal)
+        for key, cost in first_stage.costs.items():
+            self._builder.add_cost(self._shared[key], cost)
+        for limit in first_stage.limits:
+            row = self._builder.rows(1, limit.lower, limit.upper)
+            for key, weight in limit.weights.items():
+                self._builder.add(row, self._shared[key], weight)
+
+    def add(self, number: int, scenario: Scenario, whole_modes: bool = False) -> bool:
+        """Returns whether that changed the problem."""
+        key, before = (number, scenario.key), (len(self._modes), len(self._whole))
+        if key not in self._modes:
+            self._modes[key] = self._add_operation(number, scenario)
+            self.scenarios[number].append(scenario)
+        if whole_modes and len(self._modes[key]):
+            self._whole.add(key)
+        return before != (len(self._modes), len(self._whole))
+
+    def holds(self, number: int, scenario: Scenario) -> bool:
+        return (number, scenario.key) in self._modes
+
+    def _add_operation(self, number: int, scenario: Scenario) -> Vector:
+        builder, period = self._builder, self._periods[number]
+        program = period.program
+        problem = program.bind(program.inputs(period.conditions_in(scenario)))
+        is_shared = np.isin(program.roles, (Role.COMMITMENT, Role.SIZE))
+        columns = np.empty(len(is_shared), int)
+        columns[~is_shared] = builder.columns((~is_shared).sum(), problem.lower[~is_shared], problem.upper[~is_shared])
+        for key, own in program.columns.items():
+            if is_shared[own[0]]:
+                columns[own] = self._share(key, own, problem, is_size=program.roles[own[0]] == Role.SIZE)
+        is_new = (abs(problem.matrix) @ ~is_shared > 0) | (not self.scenarios[number])
+        rows = builder.rows(is_new.sum(), problem.row_lower[is_new], problem.row_upper[is_new])
+        builder.add_block(rows, columns, problem.matrix[np.flatnonzero(is_new)])
+        total = builder.rows(1, upper=-problem.offset)
+        builder.add(total, np.append(columns, self._worst[number]), np.append(problem.cost, -1))
+        return columns[program.columns_with(Role.MODE)]
+
+    def _share(self, key: Key, own: Vector, problem: LinearProgram, is_size: bool) -> Vector:
+        if key not in self._shared:
+            bounds = problem.lower[own], problem.upper[own], problem.integer[own]
+            self._shared[key] = self._builder.columns(len(own), *bounds)
+            # Starts follow from the on/off states, so they are shared without being decisions.
+            if is_size or problem.integer[own].all():
+                self._decided.append(key)
+        return self._shared[key]
+
+    def solve(self, deadline: Deadline, gap: float, start: Decisions | None = None) -> Proposal:
+        problem = self._builder.build()
+        integer = problem.integer.copy()
+        for key in self._whole:
+            integer[self._modes[key]] = True
+        solver = Solver(replace(problem, integer=integer))
+        if start and integer.any():
+            solver.start_from(
+                np.concatenate([self._shared[key] for key in start]), np.concatenate(list(start.values()))
+            )
+        solution = solver.solve(deadline, gap)
+        if solution.status != "time_limit":
+            solution.require("commitment or design")
+        if not solution.found:
+            return Proposal(solution.bound, None, False)
+        values = (
+            np.clip(np.where(integer, solution.values.round(), solution.values), problem.lower, problem.upper) + 0.0
+        )
+        return Proposal(
+            solution.bound, {key: values[self._shared[key]] for key in self._decided}, solution.status == "optimal"
+        )

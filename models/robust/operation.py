@@ -1,0 +1,113 @@
+"""Operation under settled decisions and one outage, for any forecast error."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from forecasts.grid import Vector
+from models.linear import LinearProgram
+from models.modes import solve_with_modes
+from models.program import Program, compile_site
+from models.robust.errors import Adversary
+from models.robust.outages import Outage
+from models.robust.period import Decisions, Period, Scenario
+from models.robust.recourse import Recourse
+from models.scope import Role, mode_signal
+from models.solver import NEVER, Deadline, Solution, Solver
+
+_LONGEST_CLIMB = 12
+_GRACE_SECONDS = 1
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What the cheapest operation of a scenario costs."""
+
+    scenario: Scenario
+    relaxed: float
+    """With the modes relaxed."""
+    cost: float
+    """With whole modes. Until `values` are known, it repeats `relaxed`."""
+    values: Vector | None = None
+
+
+class Operation:
+    """Holds a warm solver, so one thread uses it at a time."""
+
+    def __init__(self, period: Period, decisions: Decisions, outage: Outage, deadline: Deadline = NEVER) -> None:
+        self._deadline = deadline
+        self.period, self.decisions, self.outage = period, decisions, outage
+        self._program = period.program
+        self._conditions = period.conditions_in(Scenario(outage, period.errors.base))
+        self._inputs = self._program.inputs(self._conditions)
+        self._uncertain = period.uncertain_inputs(self._program)
+        self._modes = self._program.columns_with(Role.MODE)
+        self._row_slopes = self._program.constraints.slopes(self._inputs, self._uncertain)
+        self._cost_slopes = self._program.objective.slopes(self._inputs, self._uncertain)
+
+    def inputs_at(self, shift: Vector) -> Vector:
+        inputs = self._inputs.copy()
+        inputs[self._uncertain] += shift
+        return inputs
+
+    def _bind(self, program: Program, inputs: Vector) -> LinearProgram:
+        columns = np.concatenate([np.zeros(0, int), *(program.columns[key] for key in self.decisions)])
+        return program.bind(inputs).with_fixed(columns, np.concatenate([(), *self.decisions.values()]))
+
+    @cached_property
+    def _solver(self) -> Solver:
+        return Solver(self._bind(self._program, self._inputs).relaxed())
+
+    def _relax(self, shift: Vector) -> tuple[LinearProgram, Solution]:
+        problem = self._bind(self._program, self.inputs_at(shift))
+        self._solver.load(problem.relaxed())
+        return problem, self._solver.solve().require("way to operate the site")
+
+    def _prices(self, solution: Solution) -> Vector:
+        """What a unit more of each component would cost."""
+        rows, cost, point = self._row_slopes, self._cost_slopes, np.append(solution.values, 1.0)
+        through_rows = -solution.row_duals[rows.rows] * rows.values * point[rows.columns]
+        direct = np.bincount(cost.positions, cost.values * point[cost.columns], len(self._uncertain))
+        return direct + np.bincount(rows.positions, through_rows, len(self._uncertain))
+
+    def estimate(self, shift: Vector) -> Outcome:
+        cost = self._relax(shift)[1].objective
+        return Outcome(Scenario(self.outage, shift), cost, cost)
+
+    def climb(self, start: Vector, adversary: Adversary) -> Outcome:
+        """From any shift, move to the member that the dual prices make dearest, for as long as the cost rises."""
+        solution, best = self._relax(start)[1], None
+        for _ in range(_LONGEST_CLIMB):
+            shift = adversary.dearest(self._prices(solution))
+            if shift is None or (best and np.array_equal(shift, best.scenario.shift)):
+                break
+            solution = self._relax(shift)[1]
+            if best and solution.objective <= best.relaxed + 1e-9 * abs(best.relaxed):
+                break
+            best = Outcome(Scenario(self.outage, shift), solution.objective, solution.objective)
+        return best or self.estimate(self.period.errors.base)
+
+    def solve(self, shift: Vector, gap: float) -> Outcome:
+        """With whole modes. Once the search's time is up, the cost may be further than `gap` above the least."""
+        problem, relaxation = self._relax(shift)
+        deadline = Deadline.after(_GRACE_SECONDS) if self._deadline.remaining < _GRACE_SECONDS else self._deadline
+        solution = solve_with_modes(problem, self._modes, deadline, gap, relaxation)
+        if not solution.found:
+            solution = solve_with_modes(problem, self._modes, NEVER, 1.0, relaxation).require("way to operate the site")
+        return Outcome(Scenario(self.outage, shift), relaxation.objective, solution.objective, solution.values)
+
+    def recourse(self, pattern: Vector, modes: Literal["fixed", "netted"]) -> Recourse:
+        """An LP that is never cheaper than true operation, with the modes of the solution `pattern`."""
+        signals = {
+            mode_signal(key): pattern[columns].round()
+            for key, columns in self._program.columns.items()
+            if self._program.roles[columns[0]] == Role.MODE
+        }
+        program = compile_site(self.period.site, self._conditions.grid, replace(self.period.options, modes=modes))
+        inputs = program.inputs(replace(self._conditions, signals={**self._conditions.signals, **signals}))
+        uncertain = self.period.uncertain_inputs(program)
+        slopes = program.constraints.slopes(inputs, uncertain), program.objective.slopes(inputs, uncertain)
+        problem = self._bind(program, inputs)
+        return Recourse.of(problem, *slopes, len(uncertain), program.steps, program.defining_rows).reduced()

@@ -1,0 +1,111 @@
+"""A stretch of operation with its own uncertainty: the day ahead, or one typical day of a plan."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from config.errors import InputError, Problem
+from config.site import Site
+from forecasts.grid import Vector
+from models.conditions import Conditions
+from models.program import Program, compile_site
+from models.robust.errors import Adversary, ErrorSet
+from models.robust.outages import Outage, list_outages
+from models.scope import Key, Options
+
+# The first stage: each committed unit's on/off states and each candidate's size.
+Decisions = dict[Key, Vector]
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """One member of the set."""
+
+    outage: Outage
+    shift: Vector
+
+    @property
+    def key(self) -> Hashable:
+        return self.outage, self.shift.round(9).tobytes()
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """The set is `site.uncertainty` around the series of `conditions`."""
+
+    site: Site
+    conditions: Conditions
+    options: Options = field(default_factory=Options)
+    weight: float = 1.0
+
+    @cached_property
+    def errors(self) -> ErrorSet:
+        uses, read = self.site.series_uses, self.program.series_inputs
+        series = {name: errors for name, errors in self.site.uncertainty.series.items() if name in read}
+        for name in series:
+            if "ratio" in uses[name]:
+                cause = "an efficiency or an emission factor cannot be uncertain"
+                raise InputError(Problem(cause, place=f"uncertainty.series.{name}"))
+        amounts = [name for name in series if "amount" in uses[name]]
+        return ErrorSet.of(series, self.conditions.series, len(self.conditions.grid), amounts)
+
+    @cached_property
+    def program(self) -> Program:
+        return compile_site(self.site, self.conditions.grid, self.options)
+
+    @cached_property
+    def only_restricting(self) -> frozenset[str]:
+        return frozenset(name for name in self.site.devices if self.program.failure_only_restricts[name])
+
+    @cached_property
+    def outages(self) -> list[Outage]:
+        """Those that may be the worst."""
+        return list_outages(self.site.uncertainty.outages, self.conditions.grid, self.only_restricting)
+
+    @property
+    def nominal(self) -> Scenario:
+        return Scenario((), self.errors.base)
+
+    def member_like(self, scenario: Scenario) -> Scenario:
+        """The member of this period's set that most resembles a scenario from another."""
+        lowest, highest = self.errors.reach
+        shift = Adversary(self.errors).dearest(scenario.shift / np.maximum(highest - lowest, 1e-9) ** 2)
+        failed = [name for name, _ in scenario.outage]
+        alike = (outage for outage in self.outages if [name for name, _ in outage] == failed)
+        outage = scenario.outage if scenario.outage in self.outages else next(alike, ())
+        return Scenario(outage, self.errors.base if shift is None else shift)
+
+    def series_at(self, shift: Vector) -> dict[str, Vector]:
+        shifts = shift.reshape(-1, self.errors.steps)
+        return {name: self.conditions.series[name] + shifts[row] for row, name in enumerate(self.errors.names)}
+
+    def conditions_in(self, scenario: Scenario) -> Conditions:
+        lowest, highest = map(self.series_at, self.errors.reach)
+        return replace(
+            self.conditions,
+            series={**self.conditions.series, **self.series_at(scenario.shift)},
+            contingency=dict(scenario.outage),
+            ranges={name: (lowest[name], highest[name]) for name in lowest},
+        )
+
+    def uncertain_inputs(self, program: Program) -> Vector:
+        """Per component, its place among the program's inputs."""
+        return np.concatenate([np.zeros(0, int), *(program.series_inputs[name] for name in self.errors.names)])
+
+    def kinds(self, decisions: Decisions) -> dict[str, Hashable]:
+        """Devices of one kind can be exchanged without changing the problem."""
+        now, state = self.conditions, self.conditions.state
+        known: list[dict] = [now.outages, now.targets, now.pins, state.stored_kwh, state.batteries, state.units]
+        known += [state.output_kw, state.month_peak_kw, state.discharged_today_kwh]
+        return {
+            name: (
+                device.model_dump_json(),
+                repr([np.asarray(facts.get(name)).tolist() for facts in known]),
+                tuple((key[1], values.tobytes()) for key, values in decisions.items() if key[0] == name),
+                # An extension may treat like devices differently.
+                name if self.options.extensions else None,
+            )
+            for name, device in self.site.devices.items()
+        }

@@ -1,0 +1,98 @@
+"""Operation as one LP whose limits and prices move with the forecast error."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from forecasts.grid import Vector
+from models.linear import LinearProgram
+from models.polynomial import Slopes
+
+_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Recourse:
+    """With shift `d`, rows read `matrix @ y + limits @ d` and the cost `(cost + prices @ d) @ y + charges @ d`."""
+
+    program: LinearProgram
+    limits: sparse.csr_array
+    prices: sparse.csr_array
+    charges: Vector
+    steps: Vector
+    """Per column, its step, or -1."""
+    defining_rows: Vector
+    """Per column, the equation that makes it a state, or -1."""
+
+    @classmethod
+    def of(
+        cls, program: LinearProgram, rows: Slopes, cost: Slopes, components: int, steps: Vector, defining_rows: Vector
+    ) -> "Recourse":
+        """An error may multiply only constants and fixed columns in the rows."""
+        height, width = program.matrix.shape
+        fixed = np.append(np.where(program.lower == program.upper, program.lower, np.nan), 1.0)
+        values = rows.values * fixed[rows.columns]
+        if np.isnan(values).any():
+            raise ValueError("an uncertain series multiplies a decision of operation")
+        limits = sparse.csr_array((values, (rows.rows, rows.positions)), shape=(height, components))
+        limits.eliminate_zeros()
+        costs = sparse.csr_array((cost.values, (cost.columns, cost.positions)), shape=(width + 1, components))
+        return cls(program, limits, costs[:width], costs[[width]].toarray()[0], steps, defining_rows)
+
+    def centred_on(self, shift: Vector) -> "Recourse":
+        moved, old = self.limits @ shift, self.program
+        program = replace(
+            old,
+            row_lower=old.row_lower - moved,
+            row_upper=old.row_upper - moved,
+            cost=old.cost + self.prices @ shift,
+            offset=old.offset + self.charges @ shift,
+        )
+        return replace(self, program=program)
+
+    def reduced(self) -> "Recourse":
+        """The same problem with single-column rows as bounds, and without fixed columns."""
+        recourse = self
+        while True:
+            smaller = recourse._with_rows_as_bounds()._without_fixed_columns()
+            if smaller.program.matrix.shape == recourse.program.matrix.shape:
+                return smaller
+            recourse = smaller
+
+    def _with_rows_as_bounds(self) -> "Recourse":
+        old = self.program
+        counts = np.diff(old.matrix.indptr)
+        is_plain = (np.diff(self.limits.indptr) == 0) & ~np.isin(np.arange(len(counts)), self.defining_rows)
+        single = np.flatnonzero(is_plain & (counts == 1))
+        columns, factors = old.matrix.indices[old.matrix.indptr[single]], old.matrix.data[old.matrix.indptr[single]]
+        ends = np.array([old.row_lower[single], old.row_upper[single]]) / factors
+        lower, upper = old.lower.copy(), old.upper.copy()
+        np.maximum.at(lower, columns, ends.min(axis=0))
+        np.minimum.at(upper, columns, ends.max(axis=0))
+        upper = np.where(np.abs(upper - lower) < _TOLERANCE, lower, upper)
+        is_void = (counts == 0) & (old.row_lower <= 1e-7) & (old.row_upper >= -1e-7)
+        kept = np.flatnonzero(~(is_plain & ((counts == 1) | is_void)))
+        program = replace(
+            old,
+            matrix=old.matrix[kept],
+            row_lower=old.row_lower[kept],
+            row_upper=old.row_upper[kept],
+            lower=lower,
+            upper=upper,
+        )
+        defining_rows = np.where(self.defining_rows >= 0, np.searchsorted(kept, self.defining_rows), -1)
+        return replace(self, program=program, limits=self.limits[kept], defining_rows=defining_rows)
+
+    def _without_fixed_columns(self) -> "Recourse":
+        old = self.program
+        is_loose = (np.bincount(old.matrix.indices, minlength=len(old.cost)) == 0) & (np.diff(self.prices.indptr) == 0)
+        rests_low = is_loose & (old.cost >= 0) & np.isfinite(old.lower) & (old.lower <= old.upper)
+        is_fixed = (old.lower == old.upper) | rests_low
+        values, kept = np.where(is_fixed, old.lower, 0.0), np.flatnonzero(~is_fixed)
+        used = old.matrix @ values
+        rows = old.matrix[:, kept], old.row_lower - used, old.row_upper - used
+        columns = old.lower[kept], old.upper[kept], old.integer[kept]
+        program = LinearProgram(old.cost[kept], *rows, *columns, old.offset + old.cost @ values)
+        charges = self.charges + self.prices.T @ values
+        return Recourse(program, self.limits, self.prices[kept], charges, self.steps[kept], self.defining_rows[kept])

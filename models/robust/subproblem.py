@@ -1,0 +1,82 @@
+"""The worst case of one period under settled decisions (Bian et al., eq. 35)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from forecasts.grid import Vector
+from models.robust.operation import Outcome
+from models.robust.outages import Outage, distinct, divide, families, list_outages
+from models.robust.period import Decisions, Period
+from models.robust.threat import Effort, Threat
+
+# Up to this many outages are looked at one by one. The union of a few unlike ones seldom rules them out.
+_FEW = 8
+
+
+class Subproblem:
+    """Covers the set of outages with threats, and divides a family only when its union proves too costly."""
+
+    def __init__(self, period: Period, decisions: Decisions, effort: Effort) -> None:
+        self._period, self._decisions, self._effort = period, decisions, effort
+        self._starts: list[Vector] = []
+        self.threats: list[Threat] = []
+
+    @property
+    def singles(self) -> list[Threat]:
+        """The threats that are members of the set, dearest first."""
+        return sorted((threat for threat in self.threats if threat.is_single), key=lambda threat: -threat.worst.cost)
+
+    @property
+    def worst(self) -> Outcome:
+        return self.singles[0].worst
+
+    @property
+    def upper(self) -> float:
+        return max(threat.upper for threat in self.threats)
+
+    def search(self, starts: Sequence[Vector]) -> None:
+        """Find a bad case quickly, dividing whichever family looks dearest until a single outage does."""
+        period, self._starts = self._period, list(starts)
+        if self._effort.textbook:
+            groups = [[outage] for outage in list_outages(period.site.uncertainty.outages, period.conditions.grid)]
+        else:
+            groups = families(distinct(period.outages, period.kinds(self._decisions)), period.only_restricting)
+        self._add(groups, np.inf)
+        while not (dearest := max(self.threats, key=lambda threat: threat.worst.cost)).is_single:
+            if self._effort.deadline.passed and self.singles:
+                break
+            self._divide(dearest)
+        self.settle()
+
+    def settle(self) -> Outcome:
+        """The worst known member, solved with whole modes."""
+        while self.worst.values is None:
+            self.singles[0].settle()
+        return self.worst
+
+    def _add(self, groups: list[list[Outage]], upper: float) -> None:
+        groups = [part for group in groups for part in ([group] if len(group) > _FEW else [[one] for one in group])]
+
+        def examine(place: int) -> Threat:
+            threat = Threat(self._period, self._decisions, groups[place], self._effort)
+            threat.upper = upper
+            threat.look(self._starts, hurry=self._effort.deadline.passed)
+            return threat
+
+        self.threats += effort.pool.map(examine, range(len(groups)))
+
+    def _divide(self, threat: Threat) -> None:
+        self.threats.remove(threat)
+        self._add(divide(threat.family), threat.upper)
+
+    def open_threats(self, threshold: float) -> list[Threat]:
+        """Those not yet proven under the threshold, with the families that cannot be divided first."""
+        while not self._effort.deadline.passed:
+            unproven = [threat for threat in self.threats if threat.upper > threshold]
+            hopeless = [t for t in unproven if not t.is_single and (t.worst.cost > threshold or not t.attempts)]
+            if not hopeless:
+                return unproven
+            for threat in hopeless:
+                self._divide(threat)
+        return []
