@@ -64,7 +64,7 @@ class Subproblem:
             threat.look(self._starts, hurry=self._effort.deadline.passed)
             return threat
 
-        self.threats += effort.pool.map(examine, range(len(groups)))
+        self.threats += self._effort.pool.map(examine, range(len(groups)))
 
     def _divide(self, threat: Threat) -> None:
         self.threats.remove(threat)
