@@ -1,12 +1,11 @@
 """The equipment of a site."""
 
 from collections.abc import Iterator
-from datetime import datetime
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from config.fields import Amount, Duration, Efficiency, Fraction, NonNegative, Positive, Section, Value, Yield
+from config.fields import Amount, Duration, Efficiency, Fraction, Moment, NonNegative, Positive, Section, Value, Yield
 from config.planning import Invest
 
 SeriesUse = Literal["amount", "price", "ratio"]
@@ -21,8 +20,8 @@ class Reliability(Section):
 class Maintenance(Section):
     """A planned stop. Times with no offset are the site's local time."""
 
-    start: datetime = Field(alias="from")
-    end: datetime = Field(alias="to")
+    start: Moment = Field(alias="from")
+    end: Moment = Field(alias="to")
 
     @model_validator(mode="after")
     def _runs_forward(self) -> Self:

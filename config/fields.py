@@ -1,8 +1,7 @@
 """The kinds of value that a site file holds."""
 
-import math
 import re
-from datetime import timedelta
+from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, available_timezones
@@ -21,8 +20,14 @@ from pydantic import (
 
 from config.suggest import did_you_mean
 
+# Far above any real size or price, and below what the solver takes for infinity.
+LARGEST_NUMBER = 1e12
+
 _UNIT_SECONDS = {"s": 1, "min": 60, "m": 60, "h": 3600, "d": 86400}
-_DURATION_PART = re.compile(r"(\d+(?:\.\d+)?)\s*(s|min|m|h|d)")
+_DURATION_PART = re.compile(
+    r"(\d+(?:\.\d+)?)\s*(?:(s)(?:ec(?:ond)?s?)?|(m)(?:in(?:ute)?s?)?|(h)(?:(?:ou)?rs?)?|(d)(?:ays?)?)"
+)
+_DRESSED_NUMBER = re.compile(r"[€$£¥]? ?([-+\u2212]?\d[\d.,' ]*?) ?(%|[€$£¥]|[kMG]?Wh?|[A-Z]{3})?(/\w+)?")
 
 
 class Section(BaseModel):
@@ -32,6 +37,7 @@ class Section(BaseModel):
         extra="forbid",
         frozen=True,
         allow_inf_nan=False,
+        coerce_numbers_to_str=True,
         serialize_by_alias=True,
         use_attribute_docstrings=True,
         defer_build=True,
@@ -41,10 +47,13 @@ class Section(BaseModel):
 def parse_duration(text: object) -> timedelta:
     if isinstance(text, timedelta):
         return text
-    if not isinstance(text, str) or not text.strip() or _DURATION_PART.sub("", text.lower()).strip():
+    if not isinstance(text, str) or not 0 < len(text.strip()) < 40 or _DURATION_PART.sub("", text.lower()).strip():
         raise ValueError("expected a length of time with its unit, such as 15min, 4h or 2d")
     parts = _DURATION_PART.findall(text.lower())
-    return timedelta(seconds=round(sum(float(number) * _UNIT_SECONDS[unit] for number, unit in parts)))
+    seconds = sum(float(number) * _UNIT_SECONDS["".join(units)] for number, *units in parts)
+    if seconds > 100 * 366 * 86400:
+        raise ValueError("must be less than a century")
+    return timedelta(seconds=round(seconds))
 
 
 def format_duration(duration: timedelta) -> str:
@@ -53,21 +62,32 @@ def format_duration(duration: timedelta) -> str:
     return f"{seconds // _UNIT_SECONDS[unit]}{unit}"
 
 
-def _number_or_series(value: object) -> float | str:
-    if isinstance(value, bool) or not isinstance(value, int | float | str):
+def number_hint(text: str) -> str | None:
+    """How to write a number that came with a unit or a comma, or None if `text` is no such thing."""
+    if not (match := _DRESSED_NUMBER.fullmatch(text[:100].strip())):
+        return None
+    if match[2] == "%" and re.fullmatch(r"\d+(\.\d+)?", match[1]):
+        return f"Write a fraction: {float(match[1]) / 100:g}."
+    return "Write a bare number, such as 1500 or 0.35: power in kW, energy in kWh and prices per kWh."
+
+
+def number_or_series(value: object) -> float | str:
+    if isinstance(value, bool) or not isinstance(value, int | float | str) or value == "":
         raise ValueError("expected a number or the name of a series")
     try:
         number = float(value)
     except ValueError:
+        if hint := number_hint(str(value)):
+            raise ValueError(f"expected a number or the name of a series. {hint}") from None
         return str(value)
-    if not math.isfinite(number):
-        raise ValueError("expected a finite number")
+    if not abs(number) <= LARGEST_NUMBER:
+        raise ValueError(f"expected a finite number. Write one up to {LARGEST_NUMBER:g}, or the name of a series.")
     return number
 
 
 def _not_negative(value: float | str) -> float | str:
     if not isinstance(value, str) and value < 0:
-        raise ValueError("must not be negative")
+        raise ValueError("must not be negative. Write zero or more.")
     return value
 
 
@@ -82,7 +102,7 @@ def at_most(limit: float) -> AfterValidator:
 
     def check(value: float | str) -> float | str:
         if not isinstance(value, str) and value > limit:
-            hint = f"; for {value:g}% write {value / 100:g}" if value / 100 <= limit else ""
+            hint = f". For {value:g}% write {value / 100:g}." if value / 100 <= limit else ""
             raise ValueError(f"must be at most {limit:g}{hint}")
         return value
 
@@ -107,7 +127,30 @@ def _time_zone_hint(name: str) -> str:
 
 
 def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
-    return Path((info.context or {}).get("directory", "")) / path
+    if "\0" in str(path):
+        raise ValueError("expected the path of a file")
+    # A site file written on Windows works elsewhere too.
+    return Path((info.context or {}).get("directory", "")) / str(path).replace("\\", "/")
+
+
+def _clock_time(text: object) -> time:
+    """Pydantic alone would take 18 for eighteen seconds past midnight."""
+    if isinstance(text, time):
+        return text
+    if isinstance(text, str) and re.fullmatch(r"([01]?\d|2[0-3])(:[0-5]\d){1,2}", text.strip()):
+        return time(*map(int, text.split(":")))  # type: ignore[arg-type]
+    raise ValueError('expected a local time of day. Write it like "18:00".')
+
+
+def _moment(text: object) -> datetime:
+    """Pydantic alone would take 20270115 for a Unix time."""
+    try:
+        moment = text if isinstance(text, datetime) else datetime.fromisoformat(str(text).strip())
+    except ValueError:
+        raise ValueError("expected a date and time. Write it like 2027-01-15 08:00.") from None
+    if not 1970 <= moment.year < 9000:
+        raise ValueError("expected a year from 1970 to 8999")
+    return moment
 
 
 Duration = Annotated[
@@ -117,7 +160,7 @@ Duration = Annotated[
     PlainSerializer(format_duration, when_used="json"),
     WithJsonSchema({"type": "string", "examples": ["15min", "4h"]}),
 ]
-Value = Annotated[float | str, PlainValidator(_number_or_series), WithJsonSchema({"type": ["number", "string"]})]
+Value = Annotated[float | str, PlainValidator(number_or_series), WithJsonSchema({"type": ["number", "string"]})]
 Amount = Annotated[Value, AfterValidator(_not_negative)]
 Efficiency = Annotated[Value, AfterValidator(_positive), at_most(1)]
 # A chiller's coefficient of performance can pass 10, but no machine's reaches 20.
@@ -127,3 +170,7 @@ Positive = Annotated[float, Field(gt=0)]
 Fraction = Annotated[float, Field(ge=0), at_most(1)]
 SitePath = Annotated[Path, AfterValidator(_beside_site_file)]
 TimeZone = Annotated[str, AfterValidator(_time_zone)]
+ClockTime = Annotated[time, BeforeValidator(_clock_time), WithJsonSchema({"type": "string", "examples": ["18:00"]})]
+Moment = Annotated[
+    datetime, BeforeValidator(_moment), WithJsonSchema({"type": "string", "examples": ["2027-01-15 08:00"]})
+]

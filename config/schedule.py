@@ -2,11 +2,11 @@
 
 from datetime import time, timedelta
 
-from config.fields import Duration, Fraction, Positive, Section
+from config.fields import ClockTime, Duration, Fraction, Positive, Section
 
 
 class DayAhead(Section):
-    at: time = time(18)
+    at: ClockTime = time(18)
     """The local time at which tomorrow is planned."""
     step: Duration = timedelta(hours=1)
     horizon: Duration | None = None

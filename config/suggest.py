@@ -6,16 +6,16 @@ from difflib import get_close_matches
 _MOST_LISTED = 20
 
 
-def nearest(word: str, known: Iterable[str]) -> str | None:
+def nearest(word: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
     by_lower_case = {name.lower(): name for name in known}
     word = word.lower()[:200]
-    close = get_close_matches(word, by_lower_case, n=1, cutoff=0.6)
+    close = get_close_matches(word, by_lower_case, n=1, cutoff=likeness)
     close = close or [name for name in by_lower_case if len(word) > 2 and word in name]
     return by_lower_case[close[0]] if close else None
 
 
-def did_you_mean(word: str, known: Iterable[str]) -> str | None:
-    match = nearest(word, known)
+def did_you_mean(word: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
+    match = nearest(word, known, likeness)
     return None if match is None else f"Did you mean {match!r}?"
 
 

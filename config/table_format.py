@@ -19,7 +19,7 @@ class TableFormat(Section):
     """Such as cp1252 or gbk."""
     separator: str | None = Field(None, min_length=1, max_length=1)
     """The character between cells."""
-    sheet: str | None = Field(None, coerce_numbers_to_str=True)
+    sheet: str | None = None
     """The name of a workbook's sheet."""
     time_column: str | None = None
     """The header of the column that holds the stamps."""

@@ -1,0 +1,76 @@
+"""What can only be checked across keys. The checks also run on a draft, whose devices may lack any key."""
+
+from collections.abc import Collection, Iterator
+from datetime import timedelta
+
+from config.errors import Problem
+from config.fields import format_duration
+from config.schedule import DayAhead, Intraday, RealTime
+from config.site import Site
+from config.suggest import suggest
+
+LONGEST_HORIZON = timedelta(days=14)
+MOST_STEPS = 2016  # a week at five minutes
+_DAY = timedelta(days=1)
+
+
+def unknown_buses(site: Site, buses: Collection[str]) -> Iterator[Problem]:
+    for name, device in site.devices.items():
+        for keys, bus in device.bus_references():
+            if isinstance(bus, str) and bus not in buses:
+                fix = suggest(bus, buses, "buses")
+                yield site.problem_at(("devices", name, *keys), f"unknown bus {bus!r}", fix)
+
+
+def unknown_series(site: Site, known: Collection[str], source: str = "no feed provides it") -> Iterator[Problem]:
+    """Each key that names a series which is not among the `known`."""
+    for name, device in site.devices.items():
+        for keys, series, _ in device.series_references():
+            if series not in known:
+                fix = suggest(series, known, "series") if known else "Write a number, or add a feed under `feeds`."
+                yield site.problem_at(("devices", name, *keys), f"unknown series {series!r}: {source}", fix)
+
+
+def unknown_outages(site: Site, devices: Collection[str]) -> Iterator[Problem]:
+    listed = site.uncertainty.outages.devices if site.uncertainty.outages else ()
+    for index, name in enumerate(listed):
+        path = ("uncertainty", "outages", "devices", index)
+        if isinstance(name, str) and name not in devices:
+            yield site.problem_at(path, f"unknown device {name!r}", suggest(name, devices, "devices"))
+        elif name in listed[:index]:
+            yield site.problem_at(path, f"{name!r} is listed twice", "Remove one.")
+
+
+def unusable_uncertainty(site: Site, perhaps_read: Collection[str] = ()) -> Iterator[Problem]:
+    """`perhaps_read` are names that stand in faulty devices."""
+    uses = site.series_uses
+    for name in site.uncertainty.series:
+        path = ("uncertainty", "series", name)
+        if name not in uses and name not in perhaps_read:
+            yield site.problem_at(path, f"no device reads a series {name!r}", suggest(name, uses, "series in use"))
+        elif "ratio" in uses.get(name, ()):
+            cause = f"{name!r} is read as an efficiency or an emission factor, and those cannot be uncertain"
+            yield site.problem_at(path, cause, "Remove it here, and give the series cautious values.")
+
+
+def misfit_steps(site: Site, name: str, level: DayAhead | Intraday | RealTime) -> Iterator[Problem]:
+    step, horizon = level.step, level.horizon or _DAY
+    of_steps = f"a whole number of steps of {format_duration(step)}"
+    length = f"the horizon of {format_duration(horizon)}"
+
+    def problem(key: str, cause: str, fix: str) -> Problem:
+        return site.problem_at(("schedule", name, key), cause, fix)
+
+    if horizon > LONGEST_HORIZON:
+        yield problem("horizon", f"{length} is past the limit of {LONGEST_HORIZON.days} days", "Shorten it.")
+    elif _DAY % step:
+        yield problem("step", f"a day is not {of_steps}", "Use a step such as 5min, 15min, 30min or 1h.")
+    elif horizon % step:
+        fitting = format_duration((horizon // step + 1) * step)
+        yield problem("horizon", f"{length} is not {of_steps}", f"Set `horizon: {fitting}`, or change `step`.")
+    elif horizon // step > MOST_STEPS:
+        cause = f"{length} has {horizon // step:,} steps, past the limit of {MOST_STEPS:,}"
+        yield problem("step", cause, "Lengthen `step` or shorten `horizon`.")
+    elif not isinstance(level, DayAhead) and level.every > horizon:
+        cause = f"is longer than {length}, so that each schedule would run out before the next"
+        yield problem("every", cause, "Shorten `every` or lengthen `horizon`.")
