@@ -53,7 +53,7 @@ class Feeds:
     def from_file(cls, site: Site, path: Path) -> Self:
         """One file in place of all the site's feeds. Raises InputError if it cannot be read."""
         feeds = cls(site.model_copy(update={"feeds": {path.name: FileFeed(type="file", path=path)}}))
-        if problems := feeds._unreadable():
+        if problems := feeds.unreadable():
             raise InputError(*problems)
         return feeds
 
@@ -65,7 +65,11 @@ class Feeds:
     def problems(self) -> list[Problem]:
         """Files that cannot be read, and series that no feed gives. Uses no network."""
         unseen = any(source.remote and not source.names for source in self._sources)
-        return self._unreadable() or ([] if unseen else self._unknown(self._setting.roles))
+        return self.unreadable() or ([] if unseen else self._unknown(self._setting.roles))
+
+    def unreadable(self) -> list[Problem]:
+        self._read_once()
+        return [problem for source in self._sources if not source.remote for problem in source.problems]
 
     def understood(self) -> dict[str, tuple[str, ...]]:
         """Per feed, how its data was read."""
@@ -84,6 +88,12 @@ class Feeds:
         for source in self._sources_of(name):
             series = overlay(series, cut(source.latest(name, start, end).given, start, end))
         return series
+
+    def spare_series(self, grid: TimeGrid) -> dict[str, Vector]:
+        """The series that no device reads, where they cover the grid."""
+        spare = [name for name in self.series_names() if name not in self._setting.roles]
+        values = {name: self.series(name, grid.start, grid.end).on_grid(grid) for name in spare}
+        return {name: found for name, found in values.items() if np.isfinite(found).all()}
 
     def forecast(self, grid: TimeGrid, now: float | None = None) -> Forecast:
         """Every series that a device reads, on the grid.
@@ -181,7 +191,7 @@ class Feeds:
                     log.warning("Feed %r failed: %s", source.name, source.trouble(now))
 
     def _prepare_command(self, grid: TimeGrid) -> None:
-        if problems := self._unreadable():
+        if problems := self.unreadable():
             raise InputError(*problems)
         with self._fetching:
             if not self._fetched or grid.start < self._fetched[0] or grid.end > self._fetched[1]:
@@ -189,10 +199,6 @@ class Feeds:
                 self._refresh(time.time(), remote=True, span=self._fetched)
         if problems := self._unknown(self._setting.roles):
             raise InputError(*(problem for source in self._sources for problem in source.problems), *problems)
-
-    def _unreadable(self) -> list[Problem]:
-        self._read_once()
-        return [problem for source in self._sources if not source.remote for problem in source.problems]
 
     def _unknown(self, names: Iterable[str]) -> list[Problem]:
         known = self.series_names()

@@ -5,7 +5,9 @@ import sys
 import typer
 
 from config.errors import InputError, NoResultError
+from scheduler.cli.calibrate import calibrate
 from scheduler.cli.day_ahead import day_ahead
+from scheduler.cli.forecast import forecast
 
 app = typer.Typer(
     help="Robust scheduling and capacity planning for integrated energy sites.",
@@ -14,7 +16,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(forecast)
 app.command("day-ahead")(day_ahead)
+app.command()(calibrate)
 
 
 @app.callback()

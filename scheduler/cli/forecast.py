@@ -1,0 +1,58 @@
+"""`steadyhub forecast`: show the series that a day would be planned with."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from config.errors import InputError, Problem
+from scheduler.cli.common import JsonOption, SiteArgument, print_json
+
+
+def parse_day(text: str, flag: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise InputError(Problem(f"{text!r} is not a date", place=flag, fix="Write it like 2027-01-15.")) from None
+    if not 1970 < day.year < 2200:
+        raise InputError(Problem(f"{day} is outside the years 1971 to 2199", place=flag))
+    return day
+
+
+def forecast(
+    site_file: SiteArgument,
+    day_text: Annotated[str, typer.Option("--date", metavar="YYYY-MM-DD", help="The local day to show.")],
+    forecast_file: Annotated[
+        Path | None, typer.Option("--forecast", metavar="FILE", help="Use this file in place of all feeds.")
+    ] = None,
+    cache: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep providers' replies and count their quotas here.")
+    ] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Show how the feeds were understood, and the series that they give for one day."""
+    day = parse_day(day_text, "--date")
+
+    from dataclasses import asdict
+
+    from config.loader import load_site
+    from forecasts.feeds import Feeds
+    from forecasts.grid import TimeGrid
+    from scheduler.pages import series_terminal
+
+    site = load_site(site_file).as_built()
+    level = site.schedule.day_ahead
+    feeds = Feeds.from_file(site, forecast_file) if forecast_file else Feeds(site, cache)
+    found = feeds.forecast(TimeGrid.of_day(day, site.timezone, level.step, level.horizon))
+    series = found.series | feeds.spare_series(found.grid)
+    sources = {name: feeds.feeds_of(name) for name in series}
+    series_terminal.warn(map(str, found.notes))
+    if as_json:
+        times = [time.isoformat() for time in found.grid.times]
+        notes = [asdict(note) for note in found.notes]
+        print_json(
+            {"times": times, "series": series, "feeds": sources, "understood": feeds.understood(), "notes": notes}
+        )
+    else:
+        series_terminal.print_forecast(site, found.grid, series, sources, feeds.understood())
