@@ -1,0 +1,1 @@
+"""The long-running service: clock, workers, the loop around the controller, and its metrics."""

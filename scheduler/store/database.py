@@ -1,0 +1,123 @@
+"""Opening, upgrading and copying the SQLite file."""
+
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from config.errors import InputError, Problem
+from scheduler.store.migrations import APPLICATION_ID, MIGRATIONS
+
+FILE_NAME = "steadyhub.db"
+RESERVE_BYTES = 1 << 20
+
+
+class StoreError(Exception):
+    """A write was not kept, most likely because the disk is full. Nothing of it is in the database."""
+
+
+class Database:
+    """One writer at a time, and any number of readers that never wait for it."""
+
+    def __init__(self, directory: Path, *, writable: bool = False) -> None:
+        self.path = directory / FILE_NAME
+        self._reserve = directory / "reserve"
+        self._lock = threading.Lock()
+        self._writer: sqlite3.Connection | None = None
+        if not writable and not self.path.is_file():
+            raise InputError(Problem("no daemon has kept its state here", str(directory), fix="Check --state."))
+        try:
+            if writable:
+                self._open_for_writing()
+            else:
+                with self.reading() as connection:
+                    self._format_of(connection)
+        except sqlite3.OperationalError as error:
+            fix = "Check the folder's permissions and free space."
+            raise InputError(Problem(f"cannot be opened ({error})", str(self.path), fix=fix)) from None
+        except sqlite3.DatabaseError as error:
+            fix = "Restore a backup, or move the file away to start afresh."
+            raise InputError(Problem(f"is damaged ({error})", str(self.path), fix=fix)) from None
+
+    @contextmanager
+    def reading(self) -> Iterator[sqlite3.Connection]:
+        with closing(sqlite3.connect(f"{self.path.resolve().as_uri()}?mode=ro", uri=True)) as connection:
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[sqlite3.Connection]:
+        """One transaction, which is on the disk when the block ends."""
+        with self._lock:
+            if self._writer is None:
+                raise StoreError("the store is closed")
+            try:
+                with self._writer:
+                    self._writer.execute("BEGIN IMMEDIATE")
+                    yield self._writer
+            except sqlite3.DatabaseError as error:
+                raise StoreError(str(error)) from error
+
+    @property
+    def size_bytes(self) -> int:
+        size = 0
+        for suffix in ("", "-wal"):
+            with suppress(OSError):
+                size += Path(f"{self.path}{suffix}").stat().st_size
+        return size
+
+    def back_up(self, target: Path) -> None:
+        """A consistent copy in one file, taken while the daemon writes."""
+        with self.reading() as connection:
+            connection.execute("VACUUM INTO ?", (str(target),))
+
+    def keep_reserve(self) -> None:
+        """SQLite needs a little room even to open its file. This is given up when a start finds the disk full."""
+        with suppress(OSError):
+            if not self._reserve.exists() or self._reserve.stat().st_size < RESERVE_BYTES:
+                self._reserve.write_bytes(bytes(RESERVE_BYTES))
+
+    def close(self) -> None:
+        with self._lock:
+            if self._writer:
+                self._writer.close()
+                self._writer = None
+
+    def _open_for_writing(self) -> None:
+        try:
+            self._writer = self._connect()
+            self.keep_reserve()
+        except sqlite3.OperationalError:
+            self._reserve.unlink(missing_ok=True)
+            self._writer = self._connect()
+
+    def _connect(self) -> sqlite3.Connection:
+        connection = sqlite3.connect(self.path, isolation_level=None, check_same_thread=False, timeout=2)
+        try:
+            version = self._format_of(connection)
+            for setting in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON", "journal_size_limit=4194304"):
+                connection.execute(f"PRAGMA {setting}")
+            for number, statements in enumerate(MIGRATIONS[version:], version + 1):
+                with connection:
+                    connection.execute("BEGIN IMMEDIATE")
+                    for statement in statements:
+                        connection.execute(statement)
+                    connection.execute(f"PRAGMA application_id={APPLICATION_ID}")
+                    connection.execute(f"PRAGMA user_version={number}")
+            connection.execute("SELECT count(*) FROM state")
+        except BaseException:
+            connection.close()
+            raise
+        return connection
+
+    def _format_of(self, connection: sqlite3.Connection) -> int:
+        version, owner, tables = (
+            connection.execute(query).fetchone()[0]
+            for query in ("PRAGMA user_version", "PRAGMA application_id", "SELECT count(*) FROM sqlite_master")
+        )
+        if tables and owner != APPLICATION_ID:
+            raise InputError(Problem("is not a Steadyhub database", str(self.path), fix="Name another --state."))
+        if version > len(MIGRATIONS):
+            cause = f"was written by a newer Steadyhub (format {version}; this one reads up to {len(MIGRATIONS)})"
+            raise InputError(Problem(cause, str(self.path), fix="Upgrade Steadyhub, or restore an older backup."))
+        return int(version)
