@@ -153,7 +153,14 @@ class Renewable(OnOneBus):
 
     type: Literal["renewable"]
     available_kw: Amount
+    capacity_kw: Positive | None = None
+    """The installed power. With it, `available_kw` is per kW installed."""
     running_cost: Value = 0.0
+
+    @property
+    def scale(self) -> float:
+        """What `available_kw` is multiplied by."""
+        return 1.0 if self.sized_freely else self.capacity_kw or 1.0
 
 
 class Load(OnOneBus):

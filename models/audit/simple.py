@@ -27,7 +27,7 @@ def check_renewable(ledger: Ledger, name: str, plant: Renewable) -> None:
     power = ledger.schedule.dispatch[name][plant.bus]
     ledger.idle_while_out(name, power)
     ledger.forbid(name, "runs backwards", -power)
-    ledger.at_most(name, "exceeds what the weather gives", power, ledger.value(plant.available_kw))
+    ledger.at_most(name, "exceeds what the weather gives", power, plant.scale * ledger.value(plant.available_kw))
     ledger.charge("running", ledger.value(plant.running_cost), power * ledger.hours)
 
 

@@ -8,7 +8,7 @@ def build(scope: Scope, plant: Renewable) -> Ports:
     """0 <= output <= what the weather gives. Curtailing is free."""
     weather, available, size = scope.value(plant.available_kw), scope.available(), scope.size()
     output = scope.variables("output")
-    scope.constrain("weather", (output[t] <= available[t] * weather[t] * size.value for t in scope.steps))
+    scope.constrain("weather", (output[t] <= available[t] * weather[t] * plant.scale * size.value for t in scope.steps))
     return Ports(
         injections={plant.bus: output},
         costs={"running": scope.energy(output, scope.value(plant.running_cost))},
