@@ -1,0 +1,58 @@
+"""Rows of cells, as every kind of file is first read."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NoReturn
+
+from config.errors import InputError, Problem
+
+MOST_BYTES = 100_000_000
+MOST_CELLS = 20_000_000
+MOST_COLUMNS = 1_000
+
+Row = tuple[int, list[str]]
+
+
+class Exact(str):
+    """A cell that the file itself marks as a number, so that its point can only be a decimal point."""
+
+    __slots__ = ()
+
+
+@dataclass(frozen=True)
+class Report:
+    """Collects what was detected in one file, and words its faults."""
+
+    name: str
+    has_lines: bool = True
+    notes: list[str] = field(default_factory=list)
+    warnings: list[Problem] = field(default_factory=list)
+
+    def problem(self, cause: str, fix: str | None = None, line: int | None = None, column: str = "") -> Problem:
+        places = [f"row {line}"] if line and not self.has_lines else []
+        places += [f"column {quoted(column)}"] if column else []
+        return Problem(cause, self.name, int(line) if line and self.has_lines else None, ", ".join(places), fix)
+
+    def fail(self, cause: str, fix: str | None = None, line: int | None = None, column: str = "") -> NoReturn:
+        raise InputError(self.problem(cause, fix, line, column))
+
+    def warn(self, cause: str, fix: str | None = None, line: int | None = None, column: str = "") -> None:
+        self.warnings.append(self.problem(cause, fix, line, column))
+
+
+@dataclass(frozen=True)
+class Sheet:
+    rows: Iterator[Row]
+    """Each with its line number."""
+    report: Report
+    titles: tuple[str, ...] = ()
+    """Text about the table that is not among its rows."""
+    usual_decimal: str | None = None
+    """The mark that this kind of file implies where its numbers do not tell."""
+    is_text: bool = False
+    may_be_cut: bool = False
+    """Whether the file stops without a line end, as one that is still being written does."""
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 80 else text[:77] + "...")
