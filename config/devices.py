@@ -169,6 +169,8 @@ class Load(OnOneBus):
     type: Literal["load"]
     demand_kw: Amount
     shed_price: NonNegative
+    kvar_per_kw: float = 0
+    """Reactive power drawn with each kW served. Only a feeder of `branch`es counts it."""
 
 
 class Storage(OnOneBus):

@@ -11,6 +11,7 @@ from config import checks
 from config.draft import draft_site
 from config.errors import InputError, Problem
 from config.fields import LARGEST_NUMBER
+from config.network_checks import network_problems
 from config.shapes import leaves, shapes_at, value_at
 from config.site import Site
 from config.source import KeyPath
@@ -117,6 +118,8 @@ def _cross_checks(site: Site, data: dict[str, Any], faults: dict[KeyPath, Proble
             {value for _, value in leaves(devices)} - site.series_uses.keys() if _under(faults, "devices") else set()
         )
         yield from checks.unusable_uncertainty(site, perhaps_read=named)
+    if not _under(faults, "buses") and not _under(faults, "devices"):
+        yield from network_problems(site)
     for name in ("day_ahead", "intraday", "real_time"):
         if not _under(faults, "schedule", name):
             yield from checks.misfit_steps(site, name, getattr(site.schedule, name))

@@ -10,13 +10,15 @@ from config.devices import Converter, Equipment, Load, Renewable, SeriesUse, Sto
 from config.errors import Problem
 from config.feeds import Feed
 from config.fields import NonNegative, Positive, Section, TimeZone
-from config.network import Bus
+from config.network import Bus, NetworkElement
 from config.planning import Planning
 from config.schedule import Schedule
 from config.source import KeyPath, Source
 from config.uncertainty import Uncertainty
 
-Device = Annotated[Supply | Converter | Renewable | Load | Storage | SwapStation, Field(discriminator="type")]
+Device = Annotated[
+    Supply | Converter | Renewable | Load | Storage | SwapStation | NetworkElement, Field(discriminator="type")
+]
 Kind = TypeVar("Kind", bound=Equipment)
 
 

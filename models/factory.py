@@ -7,9 +7,12 @@ from typing import Any
 import pyomo.environ as pyo
 
 from config.devices import Converter, Load, Renewable, Storage, Supply, SwapStation
+from config.network import NetworkElement
 from config.site import Site
 from models.devices import carbon, converter, load, pin, renewable, storage, supply, swap_station
-from models.scope import Options, Ports, Registry, Scope
+from models.networks import feeder, gas, heat, lines, links
+from models.networks.parts import Layout
+from models.scope import Options, PerStep, Ports, Registry, Scope
 
 DEVICE_BUILDERS: dict[type, Callable[[Scope, Any], Ports]] = {
     Converter: converter.build,
@@ -19,6 +22,7 @@ DEVICE_BUILDERS: dict[type, Callable[[Scope, Any], Ports]] = {
     Supply: supply.build,
     SwapStation: swap_station.build,
 }
+NETWORK_BUILDERS = (lines.build, links.build, feeder.build, gas.build, heat.build)
 # Elements that are not devices start their names with a character that no site file can hold.
 CARBON, BUS, PIN, EXTENSION = "\0carbon", "\0bus ", "\0pin ", "\0extension "
 
@@ -38,7 +42,14 @@ def build_model(site: Site, hours: Sequence[float], options: Options) -> SiteMod
     def scope(name: str) -> Scope:
         return Scope(name, model.element[name], site, hours, options, registry)
 
-    elements = {name: DEVICE_BUILDERS[type(device)](scope(name), device) for name, device in site.devices.items()}
+    devices = {name: device for name, device in site.devices.items() if not isinstance(device, NetworkElement)}
+    elements = {name: DEVICE_BUILDERS[type(device)](scope(name), device) for name, device in devices.items()}
+    buses = {bus: scope(BUS + bus) for bus in site.buses}
+    readings: dict[str, dict[str, PerStep]] = {bus: {} for bus in buses}
+    for network in [build(Layout(site, scope, buses, elements)) for build in NETWORK_BUILDERS]:
+        elements |= network.elements
+        for bus, values in network.readings.items():
+            readings[bus] |= values
     elements[CARBON] = carbon.build(scope(CARBON), elements)
     for name in sorted(options.pinned):
         elements[PIN + name] = pin.build(
@@ -46,19 +57,19 @@ def build_model(site: Site, hours: Sequence[float], options: Options) -> SiteMod
         )
     for number, extension in enumerate(options.extensions):
         elements[f"{EXTENSION}{number}"] = extension(scope(f"{EXTENSION}{number}"), elements)
-    elements |= {BUS + bus: _balance(scope(BUS + bus), bus, elements) for bus in site.buses}
+    elements |= {BUS + bus: _balance(buses[bus], bus, elements, readings[bus]) for bus in buses}
 
     money = (cost for ports in elements.values() for costs in ports.costs.values() for cost in costs)
     model.cost = pyo.Objective(expr=pyo.quicksum(money) + pyo.quicksum(ports.steering for ports in elements.values()))
     return SiteModel(model, registry, elements)
 
 
-def _balance(scope: Scope, bus: str, elements: dict[str, Ports]) -> Ports:
+def _balance(scope: Scope, bus: str, elements: dict[str, Ports], readings: dict[str, PerStep]) -> Ports:
     """What flows into a bus and is not taken is surplus (Bian et al., eq. 24 to 26)."""
     surplus = scope.variables("surplus")
     flows = [ports.injections[bus] for ports in elements.values() if bus in ports.injections]
     scope.constrain("balance", (sum(flow[t] for flow in flows) == surplus[t] for t in scope.steps))
     return Ports(
         costs={"surplus": scope.energy(surplus, scope.site.price_of_surplus(bus))},
-        reports={"surplus_kw": surplus},
+        reports={"surplus_kw": surplus, **readings},
     )

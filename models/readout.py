@@ -6,10 +6,13 @@ import numpy as np
 
 from forecasts.grid import TimeGrid, Vector
 from models.factory import BUS, CARBON, EXTENSION, PIN
+from models.networks import readings
 from models.program import Program
 from models.schedule import Miss, Schedule
 
 _SMALLEST_MISS = 1e-4
+# These are distances of a level from its limit, which do not add up over steps.
+_DEPTHS = ("min_soc", "max_soc")
 
 
 def read_schedule(program: Program, grid: TimeGrid, inputs: Vector, values: Vector) -> Schedule:
@@ -25,13 +28,13 @@ def read_schedule(program: Program, grid: TimeGrid, inputs: Vector, values: Vect
         elif group == "reports":
             reports[element][name] = results
         elif group == "misses" and results.sum() > _SMALLEST_MISS:
-            misses.append(Miss(_public_name(element), name, float(results.sum())))
+            misses.append(Miss(_public_name(element), name, float(results.max() if name in _DEPTHS else results.sum())))
 
     def take(name: str) -> dict[str, Vector]:
         return {element: report.pop(name) for element, report in reports.items() if name in report}
 
     stored = take("stored_kwh")
-    return Schedule(
+    schedule = Schedule(
         grid=grid,
         dispatch=dispatch,
         surplus={element.removeprefix(BUS): power for element, power in take("surplus_kw").items()},
@@ -44,11 +47,14 @@ def read_schedule(program: Program, grid: TimeGrid, inputs: Vector, values: Vect
         details=_details(reports),
         misses=tuple(misses),
     )
+    readings.convert(program.site, schedule.dispatch, schedule.details)
+    return schedule
 
 
 def _public_name(element: str) -> str:
     """A pin is reported under its device. The carbon cap and extensions belong to the site as a whole."""
-    return "site" if element == CARBON or element.startswith(EXTENSION) else element.removeprefix(PIN)
+    is_whole_site = element == CARBON or element.startswith(EXTENSION)
+    return "site" if is_whole_site else element.removeprefix(PIN).removeprefix(BUS)
 
 
 def _details(reports: dict[str, dict[str, Vector]]) -> dict[str, dict[str, Vector]]:

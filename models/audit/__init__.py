@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from config.devices import Converter, Load, Renewable, Storage, Supply, SwapStation
+from config.network import Branch, Compressor, HeatPipe, Line, Link, NetworkElement, Pipe, VarSource
 from config.site import Site
-from models.audit import accounts, converter, form, simple, station, storage
+from models.audit import accounts, converter, form, gas, heat, power, simple, station, storage
 from models.audit.ledger import Finding, Ledger
 from models.conditions import Conditions
 from models.schedule import Schedule
@@ -19,7 +20,15 @@ _CHECKS: dict[type, Callable[[Ledger, str, Any], None]] = {
     Storage: storage.check,
     Supply: simple.check_supply,
     SwapStation: station.check,
+    Line: power.check_line,
+    Link: power.check_link,
+    Branch: power.check_branch,
+    VarSource: power.check_var_source,
+    Pipe: gas.check_pipe,
+    Compressor: gas.check_compressor,
+    HeatPipe: heat.check_pipe,
 }
+_NETWORK_CHECKS = (power.check_line_flows, power.check_feeder_buses, gas.check_pressures, heat.check_nodes)
 
 
 def audit(site: Site, conditions: Conditions, schedule: Schedule) -> list[Finding]:
@@ -30,5 +39,8 @@ def audit(site: Site, conditions: Conditions, schedule: Schedule) -> list[Findin
     ledger = Ledger(site, conditions, schedule)
     for name, device in site.devices.items():
         _CHECKS[type(device)](ledger, name, device)
+    if any(isinstance(device, NetworkElement) for device in site.devices.values()):
+        for check in _NETWORK_CHECKS:
+            check(ledger)
     accounts.check(ledger)
     return ledger.findings

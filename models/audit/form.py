@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from config.devices import Load, Storage, SwapStation
+from config.network import Branch, Compressor, HeatPipe, Pipe, VarSource
 from config.site import Site
 from forecasts.grid import Vector
 from models.audit.ledger import Finding
@@ -13,7 +14,15 @@ from models.schedule import Schedule
 
 # Whose it is, what it is, and its values or None.
 _Part = tuple[str, str, Vector | None]
-_DETAILS: dict[type, tuple[str, ...]] = {SwapStation: ("batteries", "charging", "discharging", "swaps")}
+# What each kind of device reports of itself, and of the buses that it touches.
+_DETAILS: dict[type, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    SwapStation: (("batteries", "charging", "discharging", "swaps"), ()),
+    Branch: (("reactive_kvar",), ("voltage_pu",)),
+    VarSource: (("reactive_kvar",), ("voltage_pu",)),
+    Pipe: (("off_curve_kw", "linearisation_error_kw"), ("pressure_bar",)),
+    Compressor: ((), ("pressure_bar",)),
+    HeatPipe: (("off_temperature_kw",), ("supply_c", "return_c")),
+}
 _BY_LEVEL = ("batteries", "charging", "discharging")
 
 
@@ -53,10 +62,11 @@ def _parts(site: Site, schedule: Schedule) -> Iterator[_Part]:
         return ((owner, what, values.get(owner)) for owner in owners)
 
     for name, device in site.devices.items():
+        own, of_buses = _DETAILS.get(type(device), ((), ()))
+        yield from ((name, what, schedule.details.get(name, {}).get(what)) for what in own)
         for _, bus in device.bus_references():
             yield name, f"flow on bus {bus}", schedule.dispatch.get(name, {}).get(bus)
-        for what in _DETAILS.get(type(device), ()):
-            yield name, what, schedule.details.get(name, {}).get(what)
+            yield from ((f"Bus {bus}", what, schedule.details.get(bus, {}).get(what)) for what in of_buses)
     stores = site.devices_of(Storage)
     yield from each("surplus", site.buses, schedule.surplus)
     yield from each("commitment", site.committed_units, schedule.commitment)

@@ -49,6 +49,10 @@ class Ledger:
     def value(self, value: float | str) -> Vector | float:
         return np.asarray(self.conditions.series[value]) if isinstance(value, str) else value
 
+    def lowest(self, value: float | str) -> Vector | float:
+        ranges = self.conditions.ranges
+        return ranges[value][0] if isinstance(value, str) and value in ranges else self.value(value)
+
     def in_service(self, name: str) -> Vector:
         """False in the steps in which the device was known to be out."""
         service = np.ones(len(self.hours), dtype=bool)

@@ -19,7 +19,7 @@ def check(ledger: Ledger, name: str, station: SwapStation) -> None:
     _check_moves(ledger, name, station, held, top // bands)
     _check_chargers(ledger, name, station, up.sum(axis=0), down.sum(axis=0))
     if station.priority == "strict":
-        _check_priority(ledger, name, held, top // bands)
+        _check_priority(ledger, name, station, held, top // bands)
 
     wanted = ledger.value(station.swaps_per_hour) * ledger.hours
     ledger.forbid(name, "has a negative count", -np.vstack((up, down, swaps)), unit="batteries")
@@ -67,13 +67,13 @@ def _check_chargers(ledger: Ledger, name: str, station: SwapStation, lifting: Ve
     ledger.forbid(name, "charges and discharges in one step", both, station.chargers, "chargers")
 
 
-def _check_priority(ledger: Ledger, name: str, held: Vector, levels_per_band: int) -> None:
+def _check_priority(ledger: Ledger, name: str, station: SwapStation, held: Vector, levels_per_band: int) -> None:
+    """A battery is out of turn if it moves while one on the far side of a band's edge, which comes first, stands."""
     up, down = ledger.schedule.details[name]["charging"], ledger.schedule.details[name]["discharging"]
-    top, fleet = len(held) - 1, held[:, 0].sum()
+    top, out_of_turn = len(held) - 1, np.zeros(len(ledger.hours))
     for edge in range(levels_per_band, top, levels_per_band):
-        for problem, later, first in (
-            ("charges an emptier battery before a fuller one", up[:edge], (held - up)[edge:top]),
-            ("discharges a fuller battery before an emptier one", down[edge + 1 :], (held - down)[1 : edge + 1]),
-        ):
-            out_of_turn = np.minimum(later.sum(axis=0), first.sum(axis=0))
-            ledger.forbid(name, problem, out_of_turn, fleet, "batteries")
+        out_of_turn += np.minimum(up[:edge].sum(axis=0), (held - up)[edge:top].sum(axis=0))
+        out_of_turn += np.minimum(down[edge + 1 :].sum(axis=0), (held - down)[1 : edge + 1].sum(axis=0))
+    ledger.miss(name, "priority", station.band_kwh * out_of_turn, is_priced=False)
+    penalty = 2 * (station.missed_swap_price + ledger.site.price_of_violation * station.band_kwh)
+    ledger.charge("violation", penalty, out_of_turn)

@@ -14,8 +14,7 @@ def check(ledger: Ledger, name: str, store: Storage) -> None:
     charge, discharge = np.maximum(-power, 0), np.maximum(power, 0)
     ledger.idle_while_out(name, power)
     for what, flow, rating in (("charge", charge, store.charge_kw), ("discharge", discharge, store.discharge_kw)):
-        limit = (store.c_rate or 0.0) * capacity if rating is None else ledger.value(rating)
-        ledger.at_most(name, f"exceeds its {what} limit", flow, limit)
+        ledger.at_most(name, f"exceeds its {what} limit", flow, ledger.value(_rating(store, rating)))
 
     start = ledger.conditions.state.stored_kwh.get(name, (store.initial_soc or 0.0) * capacity)
     kept = (1 - store.self_discharge_per_hour) ** ledger.hours
@@ -27,7 +26,11 @@ def check(ledger: Ledger, name: str, store: Storage) -> None:
     if store.max_cycles_per_day is not None:
         _check_cycles(ledger, name, discharge * ledger.hours, store.max_cycles_per_day * capacity)
     ledger.charge("running", store.throughput_cost, np.abs(power) * ledger.hours)
-    ledger.end_target(name, (store.initial_soc or 0.0) * capacity)
+    ledger.end_target(name, min(store.initial_soc or 0.0, store.max_soc) * capacity)
+
+
+def _rating(store: Storage, stated: float | str | None) -> float | str:
+    return (store.c_rate or 0.0) * (store.capacity_kwh or 0.0) if stated is None else stated
 
 
 def _check_limits(ledger: Ledger, name: str, store: Storage, level: Vector, if_idle: Vector) -> None:
@@ -39,12 +42,17 @@ def _check_limits(ledger: Ledger, name: str, store: Storage, level: Vector, if_i
     if if_idle[-1] >= floor and if_idle[0] <= ceiling:
         return
     below, above = np.maximum(floor - level, 0), np.maximum(level - ceiling, 0)
-    ledger.miss(name, "min_soc", below[:1], is_priced=False)
-    ledger.miss(name, "max_soc", above[:1], is_priced=False)
+    ledger.miss(name, "min_soc", below.max(), is_priced=False)
+    ledger.miss(name, "max_soc", above.max(), is_priced=False)
     loads = ledger.site.devices_of(Load).values()
     prices = [load.shed_price for load in loads if load.bus == store.bus] or [load.shed_price for load in loads]
-    price = 0.5 * min(prices, default=ledger.site.top_shed_price)
+    price = 0.4 * min(prices, default=ledger.site.top_shed_price)
     ledger.charge("violation", price, (below + above) * ledger.hours / ledger.hours.sum())
+
+    rise = ledger.lowest(_rating(store, store.charge_kw)) * ledger.value(store.charge_efficiency) * ledger.hours
+    fall = ledger.lowest(_rating(store, store.discharge_kw)) / ledger.value(store.discharge_efficiency) * ledger.hours
+    at_best = np.maximum(floor - if_idle - rise.cumsum(), 0) + np.maximum(if_idle - fall.cumsum() - ceiling, 0)
+    ledger.charge("violation", price, ledger.at_end(max((below + above - at_best).max(), 0.0)))
 
 
 def _check_cycles(ledger: Ledger, name: str, delivered_kwh: Vector, daily_kwh: float) -> None:

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from config.devices import Load, Storage
+from forecasts.grid import Vector
 from models.conditions import Conditions
 from models.devices import end_target
 from models.polynomial import Expression
-from models.scope import PerStep, Ports, Scope, Size
+from models.scope import PerStep, Ports, Scope, Size, range_of, values_of
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def build(scope: Scope, store: Storage) -> Ports:
         charging, discharging = scope.either("charging")
         scope.constrain("charge_mode", (charge[t] <= most_charge[t] * charging[t] for t in scope.steps))
         scope.constrain("discharge_mode", (discharge[t] <= most_discharge[t] * discharging[t] for t in scope.steps))
-    elif scope.site.price_of_surplus(store.bus):
+    elif scope.site.price_of_surplus(store.bus) or scope.name in scope.options.pinned:
         # Charging and discharging together can be netted, which only raises the level. The true change in level is
         # concave in net power, so either of its slopes bounds it from above. Where surplus is free no such care is
         # needed: netting at an unchanged level leaves energy over, and that is vented.
@@ -98,10 +99,12 @@ def _limit_cycles(scope: Scope, discharge: PerStep, cycles: float, capacity: Siz
 
 
 def _end_where_it_began(scope: Scope, store: Storage, levels: _Levels, capacity: Expression) -> Ports:
-    shortfall = scope.total("shortfall")
-    scope.constrain("floor", (level >= store.min_soc * capacity for level in levels.lowest))
+    shortfall, start = scope.total("shortfall"), levels.lowest[0]
+    # A store that cannot charge may leak below its floor from any start. That is missed like its end target.
+    leaked = shortfall if store.self_discharge_per_hour else 0
+    floors = [store.min_soc * capacity, *[store.min_soc * capacity - leaked] * len(scope.steps)]
+    scope.constrain("floor", (level >= floor for level, floor in zip(levels.lowest, floors, strict=True)))
     scope.constrain("ceiling", (level <= store.max_soc * capacity for level in levels.highest))
-    start = levels.lowest[0]
     scope.constrain("cycle", [levels.lowest[-1] + shortfall >= start, levels.highest[-1] <= start])
     return Ports(
         costs={"violation": scope.at_end(scope.site.price_of_violation * shortfall)},
@@ -110,27 +113,52 @@ def _end_where_it_began(scope: Scope, store: Storage, levels: _Levels, capacity:
 
 
 def _end_at_target(scope: Scope, store: Storage, levels: _Levels, capacity: float) -> Ports:
-    """The level may be outside its limits only as far as it would be if the store stood idle, and pays while it is."""
+    """The level may be outside its limits only as far as it would be if the store stood idle, and pays while it is.
+
+    It pays once for its largest lag behind a return at full power, and again for its mean distance from the limits.
+    """
     floor, ceiling = store.min_soc * capacity, store.max_soc * capacity
     kept = (1 - store.self_discharge_per_hour) ** np.cumsum(scope.hours)
+
+    def if_idle(now: Conditions) -> Vector:
+        level = kept * _initial_kwh(scope, store, now)
+        return np.maximum([floor - level, level - ceiling], 0)
+
+    def at_best(now: Conditions) -> Vector:
+        return np.maximum(if_idle(now) - _fastest_moves_kwh(store, now), 0).sum(axis=0)
+
     below, above = scope.variables("below_floor"), scope.variables("above_ceiling")
-    most_below = scope.inputs(lambda now: np.maximum(floor - kept * _initial_kwh(scope, store, now), 0))
-    most_above = scope.inputs(lambda now: np.maximum(kept * _initial_kwh(scope, store, now) - ceiling, 0))
+    most_below, most_above = scope.inputs(lambda now: if_idle(now)[0]), scope.inputs(lambda now: if_idle(now)[1])
     scope.constrain("most_below", (below[t] <= most_below[t] for t in scope.steps))
     scope.constrain("most_above", (above[t] <= most_above[t] for t in scope.steps))
     scope.constrain("floor", (levels.lowest[t + 1] + below[t] >= floor for t in scope.steps))
     scope.constrain("ceiling", (levels.highest[t + 1] - above[t] <= ceiling for t in scope.steps))
-    outside = scope.energy([below[t] + above[t] for t in scope.steps], _price_outside_limits(scope, store))
-    ending = end_target.build(scope, levels.lowest[-1], (store.initial_soc or 0) * capacity)
+    lag, unavoidable = scope.total("lag"), scope.inputs(at_best)
+    scope.constrain("lag", (below[t] + above[t] <= unavoidable[t] + lag for t in scope.steps))
+    price = _price_outside_limits(scope, store)
+    outside = scope.energy([below[t] + above[t] for t in scope.steps], price / sum(scope.hours))
+    outside[-1] += price * lag
+    ending = end_target.build(scope, levels.lowest[-1], min(store.initial_soc or 0, store.max_soc) * capacity)
     return replace(
         ending,
         costs={"violation": [outside[t] + ending.costs["violation"][t] for t in scope.steps]},
-        misses={**ending.misses, "min_soc": [below[0]], "max_soc": [above[0]]},
+        misses={**ending.misses, "min_soc": below, "max_soc": above},
     )
 
 
+def _fastest_moves_kwh(store: Storage, conditions: Conditions) -> Vector:
+    """How far the level can have risen, and how far it can have fallen, by the end of each step."""
+
+    def limit(rating: float | str | None) -> Vector:
+        return range_of((store.c_rate or 0) * (store.capacity_kwh or 0) if rating is None else rating, conditions)[0]
+
+    rise = limit(store.charge_kw) * values_of(store.charge_efficiency, conditions)
+    fall = limit(store.discharge_kw) / values_of(store.discharge_efficiency, conditions)
+    return np.cumsum(conditions.grid.hours * np.array([rise, fall]), axis=1)
+
+
 def _price_outside_limits(scope: Scope, store: Storage) -> float:
-    """Per kWh and hour: over the whole horizon it comes to half the cheapest shed price, so that load comes first."""
+    """Per kWh. Both payments together stay below the cheapest shed price, so that load comes first."""
     loads = scope.site.devices_of(Load).values()
     nearest = [load for load in loads if load.bus == store.bus] or loads
-    return 0.5 * min((load.shed_price for load in nearest), default=scope.site.top_shed_price) / sum(scope.hours)
+    return 0.4 * min((load.shed_price for load in nearest), default=scope.site.top_shed_price)

@@ -1,6 +1,7 @@
 """A grid feeder or a fuel main."""
 
 from config.devices import Converter, Equipment, Load, PeakCharge, Storage, Supply, SwapStation
+from config.network import HeatPipe, Link
 from config.site import Site
 from models.conditions import Conditions
 from models.polynomial import Expression
@@ -8,6 +9,7 @@ from models.scope import PerStep, Ports, Scope, range_of
 
 # Room for what networks lose on the way to the devices.
 _LOSS_ALLOWANCE = 4
+_HOTTEST_KELVIN_ABOVE_GROUND = 460
 
 
 def build(scope: Scope, supply: Supply) -> Ports:
@@ -89,4 +91,8 @@ def _largest_draw_kw(device: Equipment, conditions: Conditions) -> float:
             return max(size * top(device.charge_kw), energy * (device.c_rate or 0))
         case SwapStation():
             return device.chargers * device.charge_kw
+        case Link():
+            return size * top(device.rating) * device.loss
+        case HeatPipe():
+            return 2 * device.loss_w_per_m_k * device.length_m * _HOTTEST_KELVIN_ABOVE_GROUND / 1000
     return 0.0

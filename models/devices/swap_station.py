@@ -58,8 +58,7 @@ def build(scope: Scope, station: SwapStation) -> Ports:
     )
     counts = _count_batteries(scope, station, ladder, moves)
     power = _run_chargers(scope, station, ladder, moves)
-    if station.priority == "strict":
-        _keep_priority(scope, station, ladder, moves, counts)
+    passed_over = _keep_priority(scope, station, ladder, moves, counts)
     wanted = scope.energy(scope.value(station.swaps_per_hour))
     scope.constrain("swaps", (moves.swapped[t] <= wanted[t] for t in scope.steps))
     missed = [wanted[t] - moves.swapped[t] for t in scope.steps]
@@ -73,10 +72,14 @@ def build(scope: Scope, station: SwapStation) -> Ports:
         for t in scope.steps
         for rung in rungs
     )
+    # Dearer than all that one battery out of turn could save: a missed swap, and a band of the end target.
+    penalty = 2 * (station.missed_swap_price + scope.site.price_of_violation * station.band_kwh)
+    violation = [ending.costs["violation"][t] + penalty * passed_over[t] for t in scope.steps]
     return replace(
         ending,
         injections={station.bus: power},
-        costs={**ending.costs, "missed_swaps": [station.missed_swap_price * swaps for swaps in missed]},
+        costs={"violation": violation, "missed_swaps": [station.missed_swap_price * swaps for swaps in missed]},
+        misses={**ending.misses, "priority": [station.band_kwh * batteries for batteries in passed_over]},
         reports={
             "stored_kwh": stored,
             "batteries": [count[1:] for count in counts],
@@ -91,7 +94,11 @@ def build(scope: Scope, station: SwapStation) -> Ports:
 
 def _ladder(scope: Scope, station: SwapStation) -> _Ladder:
     band_hours = station.band_time.total_seconds() / 3600
-    per_band = math.ceil(band_hours / min(scope.hours) - 1e-9)
+    fewest = math.ceil(band_hours / min(scope.hours) - 1e-9)
+    shares = np.minimum(np.array(scope.hours) / band_hours, 1)
+    # A step that is no whole number of rungs leaves its chargers idle for the remainder.
+    exact = (rungs for rungs in range(fewest, 3 * fewest + 1) if np.allclose(rungs * shares, (rungs * shares).round()))
+    per_band = next(exact, fewest)
     rung_hours = band_hours / per_band
     strides = [min(int(hours / rung_hours + 1e-9), per_band) for hours in scope.hours]
     return _Ladder(per_band, per_band * (len(station.initial_batteries) - 1), rung_hours, strides)
@@ -136,18 +143,28 @@ def _run_chargers(scope: Scope, station: SwapStation, ladder: _Ladder, moves: _M
     return [power(t) for t in scope.steps]
 
 
-def _keep_priority(scope: Scope, station: SwapStation, ladder: _Ladder, moves: _Moves, counts: list[PerStep]) -> None:
-    """A band charges only if every fuller one that can does, and discharges only if every emptier one does."""
+def _keep_priority(
+    scope: Scope, station: SwapStation, ladder: _Ladder, moves: _Moves, counts: list[PerStep]
+) -> PerStep:
+    """A band charges only if every fuller one that can does, and discharges only if every emptier one does.
+
+    Returns the batteries that are out of turn all the same: a given pattern of modes may ask for the impossible.
+    """
+    if station.priority != "strict":
+        return scope.value(0)
     fleet = scope.input(lambda now: sum(now.state.batteries.get(scope.name, station.initial_batteries)))
+    slacks = []
 
     def wait_for(name: str, batteries: list[PerStep], later: range, first: range) -> None:
-        moving, waiting = scope.either(name)
+        (moving, waiting), slack = scope.either(name), scope.variables(f"{name}_out_of_turn")
         moved = [sum(batteries[rung][t] for rung in later) for t in scope.steps]
-        passed_over = [sum(counts[rung][t] - batteries[rung][t] for rung in first) for t in scope.steps]
-        scope.constrain(f"{name}_moves", (moved[t] <= station.chargers * moving[t] for t in scope.steps))
-        scope.constrain(f"{name}_waits", (passed_over[t] <= fleet * waiting[t] for t in scope.steps))
+        idle = [sum(counts[rung][t] - batteries[rung][t] for rung in first) for t in scope.steps]
+        scope.constrain(f"{name}_moves", (moved[t] <= station.chargers * moving[t] + slack[t] for t in scope.steps))
+        scope.constrain(f"{name}_waits", (idle[t] <= fleet * waiting[t] + slack[t] for t in scope.steps))
+        slacks.append(slack)
 
     for edge in range(ladder.rungs_per_band, ladder.top, ladder.rungs_per_band):
         wait_for(f"charging_below_{edge}", moves.up, range(edge), range(edge, ladder.top))
         if station.discharge_kw:
             wait_for(f"discharging_above_{edge}", moves.down, range(edge + 1, ladder.top + 1), range(1, edge + 1))
+    return [sum(slack[t] for slack in slacks) for t in scope.steps]

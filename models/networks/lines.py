@@ -1,0 +1,58 @@
+"""Power lines under lossless DC power flow (Nan et al., eq. 12 to 16)."""
+
+from dataclasses import replace
+from statistics import median
+
+from config.graph import islands, loops
+from config.network import Line
+from models.conditions import Conditions
+from models.networks.parts import Layout, Network, lossless
+from models.scope import PerStep, Ports, Scope, range_of
+
+
+def build(layout: Layout) -> Network:
+    """Angles bind only the lines that lie in a loop. Any other line carries what is asked of it, up to its capacity."""
+    lines = layout.site.devices_of(Line)
+    in_loops = {name for loop in loops(lines) for name in loop}
+    meshed = {name: line for name, line in lines.items() if name in in_loops}
+    elements = {name: _carry(layout.scope(name), line) for name, line in lines.items() if name not in meshed}
+    for reference, *others in islands(meshed):
+        angles = {bus: layout.buses[bus].variables("angle", lower=None) for bus in others}
+        angles[reference] = layout.buses[reference].value(0)
+        mesh = {name: line for name, line in meshed.items() if line.start in angles}
+        # Reactances come in any unit. Relative to the median, they make angles about as large as flows.
+        unit = median(line.reactance for line in mesh.values())
+        for name, line in mesh.items():
+            scope = layout.scope(name)
+            driven = [(angles[line.start][t] - angles[line.end][t]) * (unit / line.reactance) for t in scope.steps]
+            ports = _carry(scope, line)
+            if line.invest:
+                _follow_angles_if_built(scope, line, ports.injections[line.end], driven, list(mesh.values()))
+            else:
+                flow, available = ports.injections[line.end], scope.available()
+                scope.constrain("angles", (available[t] * (flow[t] - driven[t]) == 0 for t in scope.steps))
+            # Losing a line also frees the angles at its ends, which can relieve congestion elsewhere.
+            elements[name] = replace(ports, failure_only_restricts=False)
+    return Network(elements)
+
+
+def _carry(scope: Scope, line: Line) -> Ports:
+    available, rating, size = scope.available(), scope.value(line.rating), scope.size()
+    flow = scope.variables("flow", lower=None)
+    scope.constrain("forward", (flow[t] <= available[t] * rating[t] * size.value for t in scope.steps))
+    scope.constrain("backward", (-flow[t] <= available[t] * rating[t] * size.value for t in scope.steps))
+    return Ports(lossless(line, flow))
+
+
+def _follow_angles_if_built(scope: Scope, line: Line, flow: PerStep, driven: PerStep, mesh: list[Line]) -> None:
+    """An unbuilt line leaves the angles at its ends free."""
+    if not line.invest or line.invest.units != 1:
+        raise ValueError("a candidate line in a loop must be split into single circuits")
+
+    def most_driven_kw(conditions: Conditions) -> float:
+        """No two angles need differ by more than they would along all lines in a row, each at its limit."""
+        return sum(other.reactance * range_of(other.rating, conditions)[1].max() for other in mesh) / line.reactance
+
+    available, freedom = scope.available(), scope.input(most_driven_kw) * (1 - scope.size().value)
+    for name, sign in (("above_angles", 1), ("below_angles", -1)):
+        scope.constrain(name, (sign * available[t] * (flow[t] - driven[t]) <= freedom for t in scope.steps))
