@@ -204,11 +204,10 @@ class Feeds:
         known = self.series_names()
         files = [source.place for source in self._sources if source.place]
         return [
-            Problem(
-                f"no feed gives the series {name!r}",
-                files[0] if len(files) == 1 else None,
-                place=".".join(("devices", device_name, *key)),
-                fix=suggest(name, known, "series") if known else "Add a feed under `feeds`.",
+            self.site.problem_at(
+                ("devices", device_name, *key),
+                f"no feed gives the series {name!r}" + (f", and {files[0]} lacks it" if len(files) == 1 else ""),
+                suggest(name, known, "series") if known else "Add a feed under `feeds`.",
             )
             for device_name, device in self.site.devices.items()
             for key, name, _ in device.series_references()

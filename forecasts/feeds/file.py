@@ -48,7 +48,7 @@ class FileSource(Source):
             self.keep(now)
 
     def _read(self) -> dict[str, Series]:
-        read = partial(read_table, self.feed.path, self.setting.timezone, self.feed)
+        read = partial(read_table, self.feed.path, self.setting.timezone, self.feed, needed=self.setting.roles)
         table = series_of(self.feed, read)
         series, self.understood = dict(table.series), table.understood
         if self._unclaimed:

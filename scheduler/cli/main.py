@@ -6,8 +6,11 @@ import typer
 
 from config.errors import InputError, NoResultError
 from scheduler.cli.calibrate import calibrate
+from scheduler.cli.check import check
 from scheduler.cli.day_ahead import day_ahead
 from scheduler.cli.forecast import forecast
+from scheduler.cli.init import init
+from scheduler.cli.schema import schema
 
 app = typer.Typer(
     help="Robust scheduling and capacity planning for integrated energy sites.",
@@ -16,6 +19,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command()(init)
+app.command()(check)
+app.command()(schema)
 app.command()(forecast)
 app.command("day-ahead")(day_ahead)
 app.command()(calibrate)

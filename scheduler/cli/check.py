@@ -1,0 +1,46 @@
+"""`steadyhub check`."""
+
+from collections import Counter
+from dataclasses import asdict
+
+from config.errors import InputError
+from scheduler.cli.common import JsonOption, SiteArgument, print_json
+
+
+def check(site_file: SiteArgument, as_json: JsonOption = False) -> None:
+    """Check a site file and the files that it reads, and list every fault."""
+    from scheduler.checking import check_site
+    from scheduler.pages.series_terminal import plain, warn
+
+    try:
+        findings = check_site(site_file)
+    except InputError as error:
+        if as_json:
+            print_json({"ok": False, "problems": [asdict(problem) for problem in error.problems]})
+        raise
+    site = findings.site
+    warn(map(str, findings.warnings))
+    if as_json:
+        names = {"buses": list(site.buses), "devices": list(site.devices), "series": sorted(site.series_uses)}
+        warnings = [asdict(warning) for warning in findings.warnings]
+        print_json(
+            {
+                "ok": True,
+                "problems": [],
+                "warnings": warnings,
+                "name": site.name,
+                **names,
+                "understood": findings.understood,
+            }
+        )
+        return
+    kinds = Counter(device.type for device in site.devices.values())
+    lines = [
+        f"{site_file} is valid: {site.name} ({site.timezone}, {site.currency})",
+        f"  buses: {', '.join(site.buses)}",
+        f"  devices: {', '.join(f'{count} {kind}' for kind, count in kinds.items())}",
+        f"  series: {', '.join(sorted(site.series_uses)) or 'none'}",
+    ]
+    for source, understood in findings.understood.items():
+        lines += [f"  {source}:", *(f"    {line}" for line in understood)]
+    print("\n".join(map(plain, lines)))
