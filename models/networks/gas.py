@@ -33,7 +33,7 @@ def _pipe(scope: Scope, pipe: Pipe, squares: dict[str, PerStep]) -> Ports:
     weights = _on_one_segment(scope, len(corners) - 1)
     flow = scope.variables("flow", lower=None)
     scope.constrain("forward", (flow[t] <= available[t] * top for t in scope.steps))
-    scope.constrain("backward", (-flow[t] <= available[t] * top * pipe.two_way for t in scope.steps))
+    scope.constrain("backward", (-flow[t] <= available[t] * -float(corners[0]) for t in scope.steps))
 
     def follow(name: str, values: PerStep, at_corners: list[float]) -> PerStep:
         off, size = signed_slack(scope, name)

@@ -10,7 +10,7 @@ def build(layout: Layout) -> Network:
 
 
 def _link(scope: Scope, link: Link) -> Ports:
-    """received = (1 - loss) * sent, with sent <= capacity. It never sends both ways at once, which would burn energy."""
+    """received = (1 - loss) * sent, with sent <= capacity. Sending both ways at once would burn energy."""
     available, rating, size = scope.available(), scope.value(link.rating), scope.size()
 
     def sent(name: str) -> PerStep:
