@@ -13,6 +13,10 @@ class DayAhead(Section):
     """Counted from local midnight. Default: the day."""
     gap: Fraction = 0.01
     time_limit_seconds: Positive = 300
+    recommit_time_limit_seconds: Positive = 20
+    """For planning the rest of a day that is under way, where that is less than `time_limit_seconds`."""
+    recommit_after: Duration = timedelta(minutes=30)
+    """The least time between two plans for one day. The failure of a committed unit does not wait for it."""
 
 
 class Intraday(Section):
@@ -27,7 +31,16 @@ class RealTime(Section):
     horizon: Duration = timedelta(hours=1)
 
 
+class RideThrough(Section):
+    enabled: bool = True
+    duration: Duration | None = None
+    """How long each outage of the uncertainty set must be survived. Default: its own `duration`, or else 4h."""
+
+
 class Schedule(Section):
     day_ahead: DayAhead = DayAhead()
     intraday: Intraday = Intraday()
     real_time: RealTime = RealTime()
+    ride_through: RideThrough = RideThrough()
+    stale_after: Duration = timedelta(minutes=15)
+    """Past this age, a measured state is marked as estimated."""

@@ -1,0 +1,38 @@
+"""How a plant answers within a step when reality is not what its setpoints assumed.
+
+Supplies take the imbalance first. Then renewables, stores and running converters leave their setpoints, in that order
+and no further than they must. What is still over is surplus, and what still lacks is shed. No unit starts or stops.
+"""
+
+from config.devices import Converter, Renewable, Storage, SwapStation
+from models.scope import Ports, Scope
+
+SETPOINT, SURPLUS = "local_control.setpoint.", "local_control.surplus."
+# Per kWh, in multiples of the top shed price, so that money only settles ties.
+_EFFORT = {Renewable: 1.0, Storage: 4.0, SwapStation: 8.0, Converter: 30.0}
+_VENTING, _SHEDDING, _BREAKING = 300.0, 3e3, 3e4
+
+
+def keep_to_setpoints(scope: Scope, elements: dict[str, Ports]) -> Ports:
+    site, effort = scope.site, 0.0
+    for index, (name, device) in enumerate(site.devices.items()):
+        ports = elements[name]
+        if type(device) in _EFFORT:
+            wanted = scope.input(lambda conditions, name=name: conditions.signals[SETPOINT + name])  # type: ignore[misc]
+            off_by, power = scope.total(f"off_by_{index}"), ports.injections[device.main_bus][0]
+            scope.constrain(f"off_by_{index}", [power - wanted <= off_by, wanted - power <= off_by])
+            effort += _EFFORT[type(device)] * off_by
+        effort += (
+            _BREAKING
+            * sum(ports.misses[kind][0] for kind in ("min_load", "ramp") if kind in ports.misses)
+            / scope.hours[0]
+        )
+        lost = sum(ports.costs[kind][0] for kind in ("shed", "missed_swaps") if kind in ports.costs)
+        effort += _SHEDDING * lost / (site.top_shed_price * scope.hours[0])
+    for index, bus in enumerate(site.buses):
+        flows = [ports.injections[bus][0] for ports in elements.values() if bus in ports.injections]
+        meant = scope.input(lambda conditions, bus=bus: conditions.signals[SURPLUS + bus])  # type: ignore[misc]
+        vented = scope.total(f"vented_{index}")
+        scope.constrain(f"vented_{index}", [sum(flows) - meant <= vented])
+        effort += _VENTING * vented
+    return Ports(steering=site.top_shed_price * scope.hours[0] * effort)

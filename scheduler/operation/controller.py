@@ -1,0 +1,310 @@
+"""Decides what runs when, and what the plant is told. The daemon and the backtest differ only in how they drive it."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+from functools import cache
+
+from pydantic import TypeAdapter
+
+from config.errors import InputError, Problem
+from config.site import Site
+from config.suggest import suggest
+from forecasts.feeds import Feeds
+from forecasts.grid import TimeGrid
+from models.conditions import PlantState
+from models.course import Course, complete_state
+from models.schedule import Schedule
+from scheduler.operation.agenda import plans_wanted
+from scheduler.operation.briefing import Briefing
+from scheduler.operation.fallback import fits_site, is_usable
+from scheduler.operation.jobs import Job, JobResult, Level, Method, Outcome
+from scheduler.operation.measurement import Measurement
+from scheduler.operation.memory import Memory, Run
+from scheduler.operation.orders import Outage, PinOrder
+from scheduler.operation.safe_rule import safe_schedule
+from scheduler.operation.setpoints import Setpoints, setpoints_of
+from scheduler.operation.tracker import Tracker
+
+_ROLLING: tuple[Level, ...] = ("intraday", "real_time")
+_RETRY_SECONDS = 300
+# After so many failures for one day, a deterministic plan is better than none.
+_ROBUST_TRIES = 2
+
+
+class Controller:
+    """Reads no clock: `now` is in Unix seconds. Not safe for threads: callers hold a lock.
+
+    Every job that it hands out must come back through `accept` or `fail`.
+    """
+
+    def __init__(self, site: Site, feeds: Feeds, method: Method = "accelerated") -> None:
+        self.site, self.feeds, self._method = site.as_built(), feeds, method
+        self.memory = Memory(Tracker(complete_state(self.site)))
+        self._running: set[str] = set()
+        self._slots: dict[Level, int] = {}
+        self._reruns: dict[Level, str] = {}
+        self._not_before: dict[date, float] = {}
+        self._failures: Counter[date] = Counter()
+        self._outlook: Course | None = None
+        self._outlook_is_stale = False
+
+    def due(self, now: float) -> list[Job]:
+        """All that should start now and is not running, to be run side by side."""
+        return list(iter(lambda: self.next_job(now), None))
+
+    def next_job(self, now: float) -> Job | None:
+        """The highest level that is due, for callers that run one job at a time."""
+        self._advance(now)
+        briefing = Briefing(self.site, self.feeds, self.memory, now)
+        if job := self._next_plan(briefing) or self._next_rolling(briefing):
+            self._running.add(job.key)
+        return job
+
+    def accept(self, job: Job, result: JobResult) -> None:
+        self._running.discard(job.key)
+        memory, run = self.memory, Run(job.level, job.time, job.reason, job.conditions, replace(result, outlook=None))
+        if not fits_site(self.site, run):
+            self._not_before.pop(job.day or date.min, None)
+            return
+        if job.day:
+            memory.plans[job.day] = run
+            self._failures.pop(job.day, None)
+            self._outlook_is_stale = True
+            if run.course.start <= self._now(job.time):
+                self._rerun("the day has a new plan")
+            return
+        memory.rolling[job.level] = run
+        self._outlook = result.outlook or self._outlook
+        if job.level == "real_time":
+            memory.rolling.pop("safe_rule", None)
+            memory.real_time_failed = False
+        elif job.reason != "scheduled":
+            self._reruns.setdefault("real_time", job.reason)
+        self._consider_recommit(job, result)
+
+    def fail(self, job: Job, reason: str = "") -> Outcome:
+        """The last good schedule holds while it suits the plant, and after that the safe rule.
+
+        Returns "fallback" if a setpoint covers the present all the same.
+        """
+        self._running.discard(job.key)
+        memory, now = self.memory, self._now(job.time)
+        if job.day:
+            self._failures[job.day] += not job.problem
+            self._not_before[job.day] = now + _RETRY_SECONDS
+            if job.day in memory.plans:
+                memory.stale_plans.setdefault(job.day, job.reason.removeprefix("recommit: "))
+        elif job.level == "intraday":
+            self._outlook_is_stale = True
+        else:
+            self._fall_back(job, reason, now)
+        return "fallback" if memory.in_force(now) else "failed"
+
+    def setpoints(self, now: float) -> Setpoints | None:
+        """None while nothing covers the present."""
+        self._advance(now)
+        run = self.memory.in_force(now)
+        return run and setpoints_of(self.site, run, now, self.outages, self.estimated)
+
+    def latest(self, level: Level) -> Run | None:
+        """The last good run of a level. For day-ahead that is tomorrow's, once there is one."""
+        plans = self.memory.plans
+        return (plans[max(plans)] if plans else None) if level == "day_ahead" else self.memory.rolling.get(level)
+
+    def schedule(self, level: Level) -> Schedule | None:
+        return run.result.schedule if (run := self.latest(level)) else None
+
+    @property
+    def state(self) -> PlantState:
+        return self.memory.tracker.state
+
+    @property
+    def estimated(self) -> tuple[str, ...]:
+        """The stores and stations that have no fresh reading."""
+        return tuple(self.memory.tracker.estimated(self.site))
+
+    @property
+    def outages(self) -> dict[str, Outage]:
+        return self.memory.orders.outages
+
+    @property
+    def pins(self) -> dict[str, PinOrder]:
+        return self.memory.orders.pins
+
+    def measure(self, measurement: Measurement, now: float | None = None) -> None:
+        """Raises InputError, and then has changed nothing. `now` defaults to the measurement's own time."""
+        taken = measurement.time.timestamp() if measurement.time else None
+        now = self._now(taken or 0.0) if now is None else now
+        measurement.check(self.site, now)
+        taken = now if taken is None else min(taken, now)
+        self._advance(now)
+        tracker = self.memory.tracker
+        tracker.take(self.site, measurement, taken, self.memory.course_at, self.outages)
+        if measurement.series:
+            middle = (measurement.since.timestamp() + taken) / 2 if measurement.since else taken
+            self.feeds.observe(middle, measurement.series)
+        if measurement.out is not None and tracker.is_newest("out", taken):
+            for name in measurement.out:
+                if name not in self.outages:
+                    self._set_outage(name, Outage(now, measured=True))
+            for name in [name for name, outage in self.outages.items() if outage.measured]:
+                if name not in measurement.out:
+                    self.end_outage(name, now)
+
+    def report_outage(self, device: str, now: float, until: float | None = None) -> None:
+        self._check_order(device, now, until)
+        self._advance(now)
+        self._set_outage(device, Outage(self.outages[device].since if device in self.outages else now, until))
+
+    def end_outage(self, device: str, now: float) -> bool:
+        """Returns whether the device was out."""
+        self._check_order(device, now)
+        self._advance(now)
+        if was_out := self.outages.pop(device, None):
+            self._rerun(f"{device} is back in service")
+        return was_out is not None
+
+    def pin(self, device: str, kw: float, now: float, until: float | None = None) -> None:
+        """Holds a device at a power into its main bus, as far as its own limits allow."""
+        self._check_order(device, now, until)
+        if not math.isfinite(kw) or abs(kw) > 1e9:
+            raise InputError(Problem("must be a finite power in kW", place="kw"))
+        self._advance(now)
+        self.pins[device] = PinOrder(kw, now, until)
+        self._rerun(f"{device} was pinned")
+
+    def unpin(self, device: str, now: float) -> bool:
+        """Returns whether the device was pinned."""
+        self._check_order(device, now)
+        self._advance(now)
+        if was_pinned := self.pins.pop(device, None):
+            self._rerun(f"{device} was unpinned")
+            for day, plan in self.memory.plans.items():
+                if device in plan.conditions.pins:
+                    self.memory.stale_plans[day] = f"{device} was unpinned"
+        return was_pinned is not None
+
+    def replace_site(self, site: Site, feeds: Feeds | None = None) -> None:
+        """Applies from the next job. Plans are made again if anything that they depend on has changed."""
+        before, self.site, self.feeds = self.site, site.as_built(), feeds or self.feeds
+        self._fit_memory()
+        aside = {"name", "feeds", "planning", "daemon"}
+        if before.model_dump(exclude=aside) != self.site.model_dump(exclude=aside):
+            self.memory.stale_plans = dict.fromkeys(self.memory.plans, "the site file has changed")
+            self._not_before.clear()
+        self._rerun("the site file has changed")
+
+    def forecast_changed(self) -> None:
+        """Dispatches again at once, as after a push."""
+        self._rerun("the forecast has changed")
+
+    def snapshot(self) -> str:
+        return _memory_json().dump_json(self.memory).decode()
+
+    def restore(self, snapshot: str | bytes) -> None:
+        """Raises pydantic's ValidationError, and then has changed nothing."""
+        self.memory = _memory_json().validate_json(snapshot)
+        self._fit_memory()
+
+    def _now(self, at_least: float) -> float:
+        return max(self.memory.tracker.time or at_least, at_least)
+
+    def _advance(self, now: float) -> None:
+        memory = self.memory
+        memory.tracker.advance(self.site, now, memory.course_at, self.outages)
+        if memory.orders.expire(now):
+            self._rerun("an outage or a pin has run out")
+        yesterday = datetime.fromtimestamp(now, self.site.zone).date() - timedelta(days=1)
+        for by_day in (memory.plans, memory.stale_plans, self._not_before, self._failures):
+            for day in [day for day in by_day if day < yesterday]:
+                del by_day[day]
+
+    def _next_plan(self, briefing: Briefing) -> Job | None:
+        for day, reason, is_urgent in plans_wanted(self.site, self.memory, briefing.now):
+            may_start = briefing.now >= self._not_before.get(day, 0) or (is_urgent and day not in self._failures)
+            if may_start and f"day_ahead {day}" not in self._running:
+                is_recommit = day in self.memory.plans
+                wait = self.site.schedule.day_ahead.recommit_after.total_seconds() if is_recommit else 0
+                self._not_before[day] = briefing.now + wait
+                self.memory.stale_plans.pop(day, None)
+                method = self._method if self._failures[day] < _ROBUST_TRIES else "deterministic"
+                job = briefing.day_ahead(day, reason, method)
+                if method != self._method:
+                    job = replace(job, notes=(*job.notes, "This plan is deterministic, as the robust solve failed."))
+                return job
+        return None
+
+    def _next_rolling(self, briefing: Briefing) -> Job | None:
+        for level in _ROLLING:
+            every = getattr(self.site.schedule, level).every
+            slot = TimeGrid.rolling(briefing.now, self.site.timezone, every, every).start
+            if level not in self._running and (slot > self._slots.get(level, -math.inf) or level in self._reruns):
+                self._slots[level] = slot
+                renew = level == "intraday" and self._needs_outlook(briefing)
+                self._outlook_is_stale &= not renew
+                return briefing.rolling(level, self._reruns.pop(level, "scheduled"), self._outlook, renew)
+        return None
+
+    def _needs_outlook(self, briefing: Briefing) -> bool:
+        """Once a day-ahead step, and whenever something has changed."""
+        plan, outlook = self.memory.plan_at(briefing.rolling_grid("intraday").end - 1), self._outlook
+        if plan is None or outlook is None or self._outlook_is_stale:
+            return True
+        return (outlook.start, outlook.end) != (briefing.outlook_start(plan), plan.course.end)
+
+    def _rerun(self, reason: str) -> None:
+        self._outlook_is_stale = True
+        for level in _ROLLING:
+            self._reruns.setdefault(level, reason)
+
+    def _set_outage(self, device: str, outage: Outage) -> None:
+        if self.outages.get(device) != outage:
+            self.outages[device] = outage
+            self._rerun(f"{device} is out")
+
+    def _check_order(self, device: str, now: float, until: float | None = None) -> None:
+        if device not in self.site.devices:
+            fix = suggest(device, self.site.devices, "devices")
+            raise InputError(Problem(f"unknown device {device!r}", place="device", fix=fix))
+        if until is not None and not now < until < math.inf:
+            raise InputError(Problem("must lie in the future", place="until"))
+
+    def _consider_recommit(self, job: Job, result: JobResult) -> None:
+        grid = result.schedule.grid
+        day = grid.local(job.time).date()
+        plan = self.memory.plans.get(day)
+        # A job that began before the plan did has nothing to say about it.
+        if result.wanted_units and plan and plan.time <= job.time and f"day_ahead {day}" not in self._running:
+            lost = sum(
+                result.schedule.costs[kind] for kind in ("shed", "missed_swaps") if kind in result.schedule.costs
+            )
+            first = next(edge for edge, cost in zip(grid.edges, lost, strict=False) if cost > 0)  # type: ignore[call-overload]
+            if self.memory.plan_at(max(first, job.time)) is plan:
+                units = ", ".join(result.wanted_units)
+                self.memory.stale_plans[day] = f"load would be shed at {grid.local(first):%H:%M} with {units} idle"
+
+    def _fall_back(self, job: Job, reason: str, now: float) -> None:
+        memory = self.memory
+        memory.real_time_failed = True
+        memory.rolling.pop("safe_rule", None)
+        until = job.conditions.grid.start + self.site.schedule.real_time.every.total_seconds()
+        if not is_usable(self.site, memory, now, until) and not job.problem and job.site == self.site:
+            conditions, schedule = safe_schedule(self.site, job.conditions)
+            memory.rolling["safe_rule"] = Run("safe_rule", now, reason, conditions, JobResult(schedule))
+
+    def _fit_memory(self) -> None:
+        """Forgets what speaks of devices that the site no longer has."""
+        memory, devices = self.memory, self.site.devices
+        memory.tracker.state = complete_state(self.site, memory.tracker.state)
+        memory.plans = {day: run for day, run in memory.plans.items() if fits_site(self.site, run)}
+        memory.rolling = {source: run for source, run in memory.rolling.items() if fits_site(self.site, run)}
+        memory.orders.outages = {name: outage for name, outage in self.outages.items() if name in devices}
+        memory.orders.pins = {name: pin for name, pin in self.pins.items() if name in devices}
+        self._outlook = None
+
+
+@cache
+def _memory_json() -> TypeAdapter[Memory]:
+    return TypeAdapter(Memory)

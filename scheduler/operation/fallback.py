@@ -1,0 +1,51 @@
+"""Whether a schedule that was made earlier can still be followed."""
+
+from config.devices import Storage, SwapStation
+from config.site import Site
+from models.course import stores_of
+from scheduler.operation.memory import Memory, Run
+
+_DUST = 1e-3
+
+
+def fits_site(site: Site, run: Run) -> bool:
+    """Whether the run was made for the same devices on the same buses."""
+    schedule = run.result.schedule
+    buses = {name: {bus for _, bus in device.bus_references()} for name, device in site.devices.items()}
+    return (
+        buses == {name: set(flows) for name, flows in schedule.dispatch.items()}
+        and schedule.surplus.keys() == site.buses.keys()
+        and schedule.commitment.keys() == site.committed_units.keys()
+        and schedule.stored_kwh.keys() == stores_of(site).keys()
+        and run.conditions.state.batteries.keys() == site.devices_of(SwapStation).keys()
+        and site.series_uses.keys() <= run.conditions.series.keys()
+    )
+
+
+def is_usable(site: Site, memory: Memory, now: float, until: float) -> bool:
+    """The schedule in force must leave failed devices alone, keep the pins and drive no store past its limits."""
+    run = memory.in_force(now)
+    if run is None or run.course.end < until:
+        return False
+    schedule, orders = run.result.schedule, memory.orders
+    steps = list(schedule.grid.steps_touching(now, max(until, now + 1)))
+
+    def is_at(name: str, kw: float) -> bool:
+        return bool((abs(schedule.dispatch[name][site.devices[name].main_bus][steps] - kw) < _DUST).all())
+
+    unkept = [name for name, pin in orders.pins.items() if not is_at(name, pin.kw)]
+    if any(not is_at(name, 0) for name in orders.outages) or any(name not in run.conditions.pins for name in unkept):
+        return False
+    for name, store in site.devices_of(Storage).items():
+        levels, capacity = run.course.levels_kwh(site, name), store.capacity_kwh or 0.0
+        change = sum(
+            (levels[t + 1] - levels[t]) * (end - start) / 3600 / schedule.grid.hours[t]
+            for t, start, end in run.course.pieces(now, until)
+        )
+        level = memory.tracker.state.stored_kwh[name] + change
+        power = schedule.dispatch[name][store.bus][steps]
+        if level < store.min_soc * capacity - _DUST and (power > _DUST).any():
+            return False
+        if level > store.max_soc * capacity + _DUST and (power < -_DUST).any():
+            return False
+    return True

@@ -1,0 +1,117 @@
+"""One solve as a pure function. Jobs and results can be pickled, and stored as JSON through pydantic's TypeAdapter."""
+
+import time
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Literal
+
+from config.errors import NoResultError
+from config.site import Site
+from models.audit import audit
+from models.conditions import Conditions
+from models.course import Course
+from models.margin import Margin
+from models.outlook import Outlook, look_ahead
+from models.ride_through import Cover
+from models.schedule import DayAheadPlan, Schedule, WorstCase
+from models.solver import Deadline
+from scheduler.operation.redispatch import Redispatch, redispatch
+from scheduler.operation.targets import HeldBack, held_back, priced_targets
+from scheduler.operation.wording import describe_margin, describe_miss
+
+Level = Literal["day_ahead", "intraday", "real_time"]
+LEVELS: tuple[Level, ...] = ("day_ahead", "intraday", "real_time")
+Outcome = Literal["ok", "fallback", "failed"]
+Method = Literal["accelerated", "textbook", "deterministic"]
+
+
+@dataclass(frozen=True)
+class Job:
+    level: Level
+    time: float
+    """When it was issued, in Unix seconds."""
+    reason: str
+    site: Site
+    conditions: Conditions
+    needed_by: float
+    """When its result is due. A simulated clock waits there."""
+    time_limit_seconds: float
+    """The solve stops by itself after this long, not counting the building of the model and the audit."""
+    gap: float = 1e-5
+    day: date | None = None
+    """The day that a day-ahead job plans."""
+    method: Method = "accelerated"
+    earlier: tuple[WorstCase, ...] = ()
+    cover: Cover | None = None
+    outlook: Outlook | None = None
+    """Solved first, to give this job its targets."""
+    held_back: HeldBack = field(default_factory=HeldBack)
+    notes: tuple[str, ...] = ()
+    """What was odd about the inputs."""
+    problem: str | None = None
+    """Why the inputs could not be gathered. Such a job fails, and so takes the usual way to a fallback."""
+
+    @property
+    def key(self) -> str:
+        """Of jobs with one key, only one runs at a time."""
+        return f"{self.level} {self.day}" if self.day else self.level
+
+
+@dataclass(frozen=True)
+class JobResult:
+    schedule: Schedule
+    plan: DayAheadPlan | None = None
+    seconds: float = 0.0
+    notes: tuple[str, ...] = ()
+    """For the operator: odd inputs, missed limits and targets, shed load and a short reserve."""
+    margin: Margin | None = None
+    """The ride-through margin, at the intraday and real-time levels of a site with outages in its set."""
+    outlook: Course | None = None
+    wanted_units: tuple[str, ...] = ()
+    """Units that stand idle while load is shed, where starting them would serve more of it."""
+
+
+def run_job(job: Job) -> JobResult:
+    """Solves and audits. Raises NoResultError if either fails."""
+    if job.problem:
+        raise NoResultError(job.problem)
+    started = time.perf_counter()
+    result = _plan(job) if job.level == "day_ahead" else _dispatch(job)
+    notes = [*job.notes, *(describe_miss(miss) for miss in result.schedule.misses if miss.kind != "end_target")]
+    notes += result.notes
+    if (shed_kwh := result.schedule.shed_kwh) > 0.01:
+        notes.append(f"{shed_kwh:,.1f} kWh of load cannot be served.")
+    if result.margin and not result.margin.is_met:
+        notes.append(describe_margin(result.margin, result.schedule.grid))
+    return replace(result, seconds=time.perf_counter() - started, notes=tuple(notes))
+
+
+def _plan(job: Job) -> JobResult:
+    # Workers that only dispatch never load the robust engine.
+    from models.day_ahead import Settings, plan_day
+
+    settings = Settings(gap=job.gap, time_limit=job.time_limit_seconds, method=job.method)
+    plan = plan_day(job.site, job.conditions, settings=settings, earlier=job.earlier)
+    _require_sound(job.site, job.conditions, plan.schedule)
+    notes = tuple(describe_miss(miss) for miss in plan.schedule.misses if miss.kind == "end_target")
+    return JobResult(plan.schedule, plan, notes=notes)
+
+
+def _dispatch(job: Job) -> JobResult:
+    deadline, conditions, held, outlook = Deadline.after(job.time_limit_seconds), job.conditions, job.held_back, None
+    if job.outlook:
+        outlook = look_ahead(job.site, job.outlook, deadline)
+        conditions = replace(conditions, targets=priced_targets(job.site, outlook, conditions.grid.end))
+        held = held_back(job.site, conditions.grid, [outlook])
+    whole_steps = 0
+    if job.level == "real_time":
+        whole_steps = -(-job.site.schedule.real_time.every // job.site.schedule.real_time.step)
+    done = redispatch(Redispatch(job.site, conditions, job.cover, held, deadline, job.gap, whole_steps))
+    _require_sound(job.site, done.conditions, done.schedule)
+    notes = tuple(describe_miss(miss) for miss in done.unreachable)
+    return JobResult(done.schedule, notes=notes, margin=done.margin, outlook=outlook, wanted_units=done.wanted_units)
+
+
+def _require_sound(site: Site, conditions: Conditions, schedule: Schedule) -> None:
+    if findings := audit(site, conditions, schedule):
+        raise NoResultError("the schedule failed its audit: " + " ".join(map(str, findings[:5])))

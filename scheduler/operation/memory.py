@@ -1,0 +1,57 @@
+"""All that a controller knows, and what survives a restart."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from typing import Literal
+
+from models.conditions import Conditions
+from models.course import Course
+from scheduler.operation.jobs import JobResult
+from scheduler.operation.orders import Orders
+from scheduler.operation.tracker import Tracker
+
+Source = Literal["real_time", "safe_rule", "intraday", "day_ahead"]
+
+
+@dataclass(frozen=True)
+class Run:
+    """A job that succeeded."""
+
+    source: Source
+    time: float
+    reason: str
+    conditions: Conditions
+    result: JobResult
+
+    @cached_property
+    def course(self) -> Course:
+        return Course(self.conditions, self.result.schedule, self.result.schedule.grid.end)
+
+
+@dataclass
+class Memory:
+    tracker: Tracker
+    orders: Orders = field(default_factory=Orders)
+    plans: dict[date, Run] = field(default_factory=dict)
+    rolling: dict[Source, Run] = field(default_factory=dict)
+    """The last good intraday and real-time runs, and the safe rule's while it is in force."""
+    stale_plans: dict[date, str] = field(default_factory=dict)
+    """Days that are to be planned again, each with the reason."""
+    real_time_failed: bool = False
+
+    def plan_at(self, moment: float) -> Run | None:
+        """Where a long horizon overlaps the next day's, the later plan holds."""
+        return next((run for _, run in sorted(self.plans.items(), reverse=True) if run.course.covers(moment)), None)
+
+    def in_force(self, moment: float) -> Run | None:
+        """The finest schedule that covers a moment. Once real-time has failed, a newer intraday one goes first."""
+        runs = [self.rolling[source] for source in ("real_time", "intraday") if source in self.rolling]
+        if self.real_time_failed:
+            runs.sort(key=lambda run: -run.time)
+        if "safe_rule" in self.rolling:
+            runs.insert(0, self.rolling["safe_rule"])
+        return next((run for run in runs if run.course.covers(moment)), None) or self.plan_at(moment)
+
+    def course_at(self, moment: float) -> Course | None:
+        return run.course if (run := self.in_force(moment)) else None

@@ -1,0 +1,96 @@
+"""One intraday or real-time solve, in which serving load outranks every target, reserve and share of a cap."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from config.site import Site
+from models.conditions import Conditions, Target
+from models.dispatch import dispatch
+from models.load_first import LOSS_LIMIT, firm_price, limit_loss, loss
+from models.margin import Margin, take_margin
+from models.ride_through import Cover, prepare
+from models.schedule import Miss, Schedule
+from models.scope import Extension, in_service
+from models.solver import Deadline
+from scheduler.operation.targets import HeldBack
+
+_DUST_KWH = 1e-3
+# Smaller misses of a target are the ordinary play of a rolling horizon.
+_NOTED_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class Redispatch:
+    site: Site
+    conditions: Conditions
+    cover: Cover | None
+    held_back: HeldBack
+    deadline: Deadline
+    gap: float
+    whole_charger_steps: int
+
+
+@dataclass(frozen=True)
+class Redispatched:
+    conditions: Conditions
+    """Those that the schedule was solved for."""
+    schedule: Schedule
+    margin: Margin | None
+    unreachable: tuple[Miss, ...]
+    wanted_units: tuple[str, ...]
+
+
+def redispatch(task: Redispatch) -> Redispatched:
+    site, dust = task.site, _DUST_KWH * firm_price(task.site)
+    conditions = replace(task.conditions, state=task.held_back.counted_in(task.conditions.state))
+    schedule, wanted = _solve(task, conditions), []
+    if loss(schedule) > dust:
+        # Prices alone cannot rank load first: a shed kWh may fill a tank with three, through a heat pump.
+        unsteered = replace(task.conditions, targets={name: Target(0.0, 0.0) for name in conditions.targets})
+        least = dispatch(site, unsteered, deadline=task.deadline, gap=task.gap)
+        if loss(least) < loss(schedule) - dust:
+            conditions = task.conditions
+        schedule = _solve(task, conditions, min(loss(least), loss(schedule)))
+        if loss(least) > dust:
+            wanted = _wanted_units(task, unsteered, loss(least) - dust)
+    margin = None
+    if task.cover:
+        schedule, margin = take_margin(site, conditions, task.cover, schedule)
+    unreachable = tuple(
+        miss
+        for miss in schedule.misses
+        if miss.kind == "end_target" and miss.amount > _NOTED_SHARE * conditions.targets[miss.device].kwh
+    )
+    return Redispatched(conditions, schedule, margin, unreachable, tuple(wanted))
+
+
+def _solve(task: Redispatch, conditions: Conditions, loss_limit: float | None = None) -> Schedule:
+    extensions: tuple[Extension, ...] = ()
+    if task.cover:
+        conditions, reserve = prepare(task.site, conditions, task.cover)
+        extensions += (reserve,)
+    if loss_limit is not None:
+        conditions = replace(conditions, signals={**conditions.signals, LOSS_LIMIT: np.array([loss_limit])})
+        extensions += (limit_loss,)
+    return dispatch(
+        task.site,
+        conditions,
+        deadline=task.deadline,
+        gap=task.gap,
+        whole_charger_steps=task.whole_charger_steps,
+        extensions=extensions,
+    )
+
+
+def _wanted_units(task: Redispatch, conditions: Conditions, loss_to_beat: float) -> list[str]:
+    """The idle units, if running them all would lose less load."""
+    given = conditions.commitment or {}
+    all_on = {
+        name: on if name in conditions.pins else in_service(task.site, name, conditions) for name, on in given.items()
+    }
+    idle = [name for name, on in all_on.items() if (on > given[name]).any()]
+    if not idle:
+        return []
+    schedule = dispatch(task.site, replace(conditions, commitment=all_on), deadline=task.deadline, gap=task.gap)
+    return idle if loss(schedule) < loss_to_beat else []

@@ -1,0 +1,78 @@
+"""What a short horizon owes to the time after it: stored energy, and a share of each daily cap."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+
+import numpy as np
+
+from config.devices import Storage
+from config.site import Site
+from forecasts.grid import TimeGrid, local_midnight
+from models.conditions import PlantState, Target
+from models.course import Course, complete_state, energy_kwh, stores_of
+from models.load_first import firm_price
+
+# A horizon leaves its reference only for a gain of more than this share of what the energy is worth.
+_BAND = 0.1
+_LEAST_BAND = 1e-3
+
+
+@dataclass(frozen=True)
+class HeldBack:
+    """What the reference spends of the daily caps between the horizon's end and midnight."""
+
+    discharge_kwh: dict[str, float] = field(default_factory=dict)
+    co2_kg: float = 0.0
+
+    def counted_in(self, state: PlantState) -> PlantState:
+        spent = {name: kwh + self.discharge_kwh.get(name, 0.0) for name, kwh in state.discharged_today_kwh.items()}
+        return replace(state, discharged_today_kwh=spent, co2_today_kg=state.co2_today_kg + self.co2_kg)
+
+
+def level_at(site: Site, course: Course, name: str, moment: float) -> float:
+    return float(np.interp(min(moment, course.end), course.schedule.grid.edges, course.levels_kwh(site, name)))
+
+
+def priced_targets(site: Site, outlook: Course, moment: int) -> dict[str, Target]:
+    """The outlook's levels. Energy below them costs a little more than it is worth then, and above a little less."""
+    step, firm, targets = outlook.schedule.grid.step_at(moment), firm_price(site), {}
+    for name, values in outlook.value_per_kwh.items():
+        value = float(values[-1 if step is None else step].clip(-firm, 2 * site.top_shed_price))
+        band = _BAND * abs(value) + _LEAST_BAND * firm
+        targets[name] = Target(level_at(site, outlook, name, moment), value + band, value - band)
+    return targets
+
+
+def firm_targets(site: Site, reference: Course | None, moment: int, outlook: Course | None = None) -> dict[str, Target]:
+    """The reference's levels, or with none the site file's, to be reached whatever energy costs.
+
+    Energy above them is worth nothing, or less where the outlook wants room for energy that it is paid to take.
+    """
+    initial, firm = complete_state(site), firm_price(site)
+    priced = priced_targets(site, outlook, moment) if outlook else {}
+    return {
+        name: Target(
+            level_at(site, reference, name, moment) if reference else energy_kwh(site, initial, name),
+            firm,
+            min(priced[name].excess_value, 0.0) if name in priced else 0.0,
+        )
+        for name in stores_of(site)
+    }
+
+
+def held_back(site: Site, grid: TimeGrid, references: Sequence[Course]) -> HeldBack:
+    """Each reference speaks for the time that those before it leave open."""
+    midnight = local_midnight(grid.local(grid.start).date() + timedelta(days=1), site.timezone)
+    stores = {name: store for name, store in site.devices_of(Storage).items() if store.max_cycles_per_day is not None}
+    discharge, co2_kg, since = dict.fromkeys(stores, 0.0), 0.0, grid.end
+    is_capped = site.carbon.cap_kg_per_day is not None
+    for course in references if stores or is_capped else ():
+        schedule = course.schedule
+        for t, start, end in course.pieces(since, midnight):
+            hours = (end - start) / 3600
+            co2_kg += is_capped * float(schedule.emissions_kg[t] * hours / schedule.grid.hours[t])
+            for name, store in stores.items():
+                discharge[name] += max(float(schedule.dispatch[name][store.bus][t]), 0.0) * hours
+        since = max(since, course.end)
+    return HeldBack(discharge, co2_kg)

@@ -1,0 +1,27 @@
+"""What a run has to tell the operator."""
+
+from forecasts.grid import TimeGrid
+from models.margin import Margin
+from models.schedule import Miss
+
+_MISSES = {
+    "end_target": "{device} ends {amount} kWh short of its target.",
+    "min_soc": "{device} is still {amount} kWh below its floor after the first step.",
+    "max_soc": "{device} is still {amount} kWh above its ceiling after the first step.",
+    "min_load": "{device} runs {amount} kWh below its minimum load.",
+    "ramp": "{device} is turned down faster than its ramp limit, by {amount} kWh.",
+    "pin": "{device} cannot keep to its pin, by {amount} kWh.",
+    "carbon_cap": "The daily carbon cap is exceeded by {amount} kg.",
+}
+
+
+def describe_miss(miss: Miss) -> str:
+    template = _MISSES.get(miss.kind, "{device} misses its {kind} by {amount}.")
+    return template.format(device=miss.device, kind=miss.kind.replace("_", " "), amount=f"{miss.amount:,.1f}")
+
+
+def describe_margin(margin: Margin, grid: TimeGrid) -> str:
+    return (
+        f"An outage of {' and '.join(margin.devices)} at {grid.local(margin.start):%H:%M} is covered for "
+        f"{margin.hours:.1f} of {margin.required_hours:g} h. The reserve is up to {margin.shortfall_kwh:,.0f} kWh short."
+    )
