@@ -1,6 +1,7 @@
 """The kinds of value that a site file holds."""
 
 import re
+import unicodedata
 from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Annotated, Any
@@ -133,6 +134,12 @@ def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
     return Path((info.context or {}).get("directory", "")) / str(path).replace("\\", "/")
 
 
+def _currency(name: str) -> str:
+    """Providers compare it with their own code, so "eur" must become EUR."""
+    code = re.fullmatch(r"([A-Za-z]{3})\.?", unicodedata.normalize("NFKC", name))
+    return code[1].upper() if code else name
+
+
 def _clock_time(text: object) -> time:
     """Pydantic alone would take 18 for eighteen seconds past midnight."""
     if isinstance(text, time):
@@ -169,6 +176,7 @@ NonNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 Fraction = Annotated[float, Field(ge=0), at_most(1)]
 SitePath = Annotated[Path, AfterValidator(_beside_site_file)]
+Currency = Annotated[str, AfterValidator(_currency)]
 TimeZone = Annotated[str, AfterValidator(_time_zone)]
 ClockTime = Annotated[time, BeforeValidator(_clock_time), WithJsonSchema({"type": "string", "examples": ["18:00"]})]
 Moment = Annotated[

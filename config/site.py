@@ -9,7 +9,7 @@ from config.daemon import Daemon
 from config.devices import Converter, Equipment, Load, Renewable, SeriesUse, Storage, Supply, SwapStation
 from config.errors import Problem
 from config.feeds import Feed
-from config.fields import NonNegative, Positive, Section, TimeZone
+from config.fields import Currency, NonNegative, Positive, Section, TimeZone
 from config.network import Bus, NetworkElement
 from config.planning import Planning
 from config.schedule import Schedule
@@ -33,7 +33,7 @@ class Site(Section):
     format: Literal[1]
     name: str
     timezone: TimeZone
-    currency: str
+    currency: Currency
     buses: dict[str, Bus] = Field(min_length=1)
     devices: dict[str, Device] = Field(min_length=1)
     feeds: dict[str, Feed] = Field(default_factory=dict)
