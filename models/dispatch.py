@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from config.devices import SwapStation
 from config.site import Site
 from forecasts.grid import Vector
 from models.conditions import Conditions
@@ -38,9 +39,14 @@ def dispatch(
     inputs = program.inputs(conditions)
     problem = program.bind(inputs)
     values = solve_with_modes(problem, program.columns_with(Role.MODE), deadline, gap).require("schedule").values
+    whole = values
+    if whole_charger_steps and any(station.priority == "strict" for station in site.devices_of(SwapStation).values()):
+        # Rounding can change whose turn it is, so the counts must be chosen together with the modes.
+        is_whole = problem.integer | ((program.roles == Role.COUNT) & (program.steps < whole_charger_steps))
+        whole = Solver(replace(problem, integer=is_whole)).solve(deadline, gap).require("schedule").values
     integers = np.flatnonzero(problem.integer)
-    problem = problem.with_fixed(integers, values[integers].round())
-    whole = _round_counts(program, problem, values, whole_charger_steps)
+    problem = problem.with_fixed(integers, whole[integers].round())
+    whole = _round_counts(program, problem, whole, whole_charger_steps)
     schedule = read_schedule(program, conditions.grid, inputs, _break_ties(program, inputs, problem, whole))
     return replace(schedule, rounding_cost=max(float(problem.cost @ (whole - values)), 0.0))
 

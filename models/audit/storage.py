@@ -46,8 +46,8 @@ def _check_limits(ledger: Ledger, name: str, store: Storage, level: Vector, if_i
     ledger.miss(name, "max_soc", above.max(), is_priced=False)
     loads = ledger.site.devices_of(Load).values()
     prices = [load.shed_price for load in loads if load.bus == store.bus] or [load.shed_price for load in loads]
-    price = 0.4 * min(prices, default=ledger.site.top_shed_price)
-    ledger.charge("violation", price, (below + above) * ledger.hours / ledger.hours.sum())
+    price = 0.5 * min(prices, default=ledger.site.top_shed_price)
+    ledger.charge("violation", 0.02 * price, (below + above) * ledger.hours / ledger.hours.sum())
 
     rise = ledger.lowest(_rating(store, store.charge_kw)) * ledger.value(store.charge_efficiency) * ledger.hours
     fall = ledger.lowest(_rating(store, store.discharge_kw)) / ledger.value(store.discharge_efficiency) * ledger.hours

@@ -12,6 +12,9 @@ from models.devices import end_target
 from models.polynomial import Expression
 from models.scope import PerStep, Ports, Scope, Size, range_of, values_of
 
+# Below any store's losses, or it would pay to shed load early and serve it later from the store.
+_MEAN_SHARE = 0.02
+
 
 @dataclass(frozen=True)
 class _Levels:
@@ -115,7 +118,7 @@ def _end_where_it_began(scope: Scope, store: Storage, levels: _Levels, capacity:
 def _end_at_target(scope: Scope, store: Storage, levels: _Levels, capacity: float) -> Ports:
     """The level may be outside its limits only as far as it would be if the store stood idle, and pays while it is.
 
-    It pays once for its largest lag behind a return at full power, and again for its mean distance from the limits.
+    It pays for its largest lag behind a return at full power, and a little for its mean distance from the limits.
     """
     floor, ceiling = store.min_soc * capacity, store.max_soc * capacity
     kept = (1 - store.self_discharge_per_hour) ** np.cumsum(scope.hours)
@@ -136,7 +139,7 @@ def _end_at_target(scope: Scope, store: Storage, levels: _Levels, capacity: floa
     lag, unavoidable = scope.total("lag"), scope.inputs(at_best)
     scope.constrain("lag", (below[t] + above[t] <= unavoidable[t] + lag for t in scope.steps))
     price = _price_outside_limits(scope, store)
-    outside = scope.energy([below[t] + above[t] for t in scope.steps], price / sum(scope.hours))
+    outside = scope.energy([below[t] + above[t] for t in scope.steps], _MEAN_SHARE * price / sum(scope.hours))
     outside[-1] += price * lag
     ending = end_target.build(scope, levels.lowest[-1], min(store.initial_soc or 0, store.max_soc) * capacity)
     return replace(
@@ -158,7 +161,7 @@ def _fastest_moves_kwh(store: Storage, conditions: Conditions) -> Vector:
 
 
 def _price_outside_limits(scope: Scope, store: Storage) -> float:
-    """Per kWh. Both payments together stay below the cheapest shed price, so that load comes first."""
+    """Per kWh: half the cheapest shed price, so that load comes first."""
     loads = scope.site.devices_of(Load).values()
     nearest = [load for load in loads if load.bus == store.bus] or loads
-    return 0.4 * min((load.shed_price for load in nearest), default=scope.site.top_shed_price)
+    return 0.5 * min((load.shed_price for load in nearest), default=scope.site.top_shed_price)
