@@ -72,7 +72,8 @@ def monthly(case: Case) -> str:
             for day in coverage_of(tested, forecasts, outturn, start, after - timedelta(days=1)).days.values()
         ]
     share = np.mean(inside)
-    return f"| {name} | refitted monthly, Jul-Dec | joint | {share:.1%} | | {'met' if LOW <= share <= HIGH else 'MISSED'} |"
+    verdict = "met" if LOW <= share <= HIGH else "MISSED"
+    return f"| {name} | refitted monthly, Jul-Dec | joint | {share:.1%} | | {verdict} |"
 
 
 def main() -> None:

@@ -116,9 +116,26 @@ def _sides(days: Sequence[Day], name: str) -> tuple[list[Vector], list[Vector]]:
     return [day.forecast[name] for day in days], [day.outturn[name] for day in days]
 
 
-def _conformal_quantile(scores: Vector, coverage: float) -> float:
-    """The value that one more score like these stays under with probability `coverage`."""
-    return float(np.quantile(scores, coverage, method="weibull"))
+def sizes_for(needed: Vector, coverage: float) -> list[float]:
+    """From the size that each series (row) needed on each day, the sizes that will hold all on a share of new days.
+
+    Each series takes its k-th largest need, so that one with wild days inflates no other. A day held against the
+    rest would be missed if it is among the k largest of any series, and that share settles k.
+    """
+    days = needed.shape[1]
+    largest_first = -np.sort(-needed, axis=1)
+    ranks = np.array(
+        [np.searchsorted(-ordered, -row, "right") for ordered, row in zip(largest_first, needed, strict=True)]
+    )
+    choices = np.arange(1, days + 1)
+    missed = (ranks.min(axis=0) <= choices[:, None]).sum(axis=1) / (days + 1)
+    rank = np.interp(1 - coverage, missed, choices)
+    sizes = np.array([np.interp(rank, choices, ordered) for ordered in largest_first])
+    if missed[0] > 1 - coverage:
+        # With few days even the largest need is too small. Records are broken by about as much as the last ones were.
+        excess = needed / np.where(largest_first[:, 1:2] > 0, largest_first[:, 1:2], np.inf)
+        sizes *= max(np.quantile(excess.max(axis=0), coverage, method="weibull"), 1)
+    return sizes.tolist()
 
 
 class _Fitter:
@@ -132,12 +149,10 @@ class _Fitter:
     def fit(self, unseen: frozenset[int]) -> tuple[Uncertainty, dict[str, float]]:
         """The set, and the corrections of bias that go with it, from all blocks but the `unseen`."""
         needed = {name: self._sizes_needed(name, unseen) for name in self.names}
-        sizes = {name: _conformal_quantile(scores, self.coverage) for name, scores in needed.items()}
-        if self.joint:
-            # Every series grows by one factor from its own size, until enough days hold them all at once.
-            sizes = {name: size or needed[name].max() for name, size in sizes.items()}
-            worst = np.max([needed[name] / (size or 1) for name, size in sizes.items()], axis=0)
-            sizes = {name: size * _conformal_quantile(worst, self.coverage) for name, size in sizes.items()}
+        groups = [self.names] if self.joint else [[name] for name in self.names]
+        sizes = {}
+        for group in groups:
+            sizes |= dict(zip(group, sizes_for(np.array([needed[name] for name in group]), self.coverage), strict=True))
         shapes = {name: self._shape(name, unseen) for name in self.names}
         fitted = Uncertainty(series={name: shape.sized(sizes[name]) for name, shape in shapes.items()})
         return fitted, {name: shape.scale for name, shape in shapes.items() if shape.scale != 1}

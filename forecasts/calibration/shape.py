@@ -10,7 +10,7 @@ from config.uncertainty import Interval, SeriesUncertainty
 from forecasts.calibration.hull import in_hull
 from forecasts.grid import Vector
 
-_TAIL = 0.95
+_TAIL = 0.9
 _SIZED_AT = 0.9
 _BUDGET_ENDS = (1 / 8, 3 / 8, 1)  # of a day's steps: 3, 6 and 15 of 24
 _MOST_FRACTION = 4
@@ -53,17 +53,18 @@ class Shape:
     """The correction of bias that the forecast gets first."""
     mean_forecast: float
 
-    def sized(self, size: float, rounded: bool = True) -> SeriesUncertainty:
+    def sized(self, size: float) -> SeriesUncertainty:
+        """The set as the site file takes it, rounded up to three figures."""
         intervals = []
         for budget, level in zip(self.budgets, self.levels, strict=True):
             keys = {}
-            for direction, (fraction, amount) in (("up", self.up), ("down", self.down)):
-                excess = max(size * level * fraction - _MOST_FRACTION, 0)
-                keys[f"deviation_{direction}"] = min(size * level * fraction, _MOST_FRACTION)
-                keys[f"deviation_{direction}_kw"] = size * level * amount + excess * self.mean_forecast
-            if keys := {
-                key: _three_figures_up(value) if rounded else value for key, value in keys.items() if value > 0
-            }:
+            for direction, spread in (("up", self.up), ("down", self.down)):
+                fraction, amount = (size * level * part for part in spread)
+                if direction == "down" and self.stops_at_zero and fraction >= 1:
+                    fraction, amount = 1, 0
+                keys[f"deviation_{direction}"] = min(fraction, _MOST_FRACTION)
+                keys[f"deviation_{direction}_kw"] = amount + max(fraction - _MOST_FRACTION, 0) * self.mean_forecast
+            if keys := {key: _three_figures_up(value) for key, value in keys.items() if value > 0}:
                 intervals.append(Interval(budget=budget, **keys))
         return SeriesUncertainty(balanced=self.balanced, intervals=tuple(intervals))
 
@@ -71,7 +72,7 @@ class Shape:
         """For each day, the least size whose hull holds it, to within 1%."""
         forecasts = [forecast * self.scale for forecast in forecasts]
         least, most = np.array([self._bounds(*day) for day in zip(forecasts, outturns, strict=True)]).T
-        unit = self.sized(1, rounded=False)
+        unit = self._of_size_one()
         while len(open_ := np.flatnonzero(most > least * _PRECISION)):
             middle = np.sqrt(least * most)[open_]
             inside = in_hull(
@@ -79,6 +80,17 @@ class Shape:
             )
             most[open_[inside]], least[open_[~inside]] = middle[inside], middle[~inside]
         return most
+
+    def _of_size_one(self) -> SeriesUncertainty:
+        """Neither rounded nor held to the site file's limits, so that it can be stretched."""
+        keys = ("deviation_up", "deviation_up_kw", "deviation_down", "deviation_down_kw")
+        intervals = tuple(
+            Interval(budget=budget, deviation=0).model_copy(
+                update={key: level * part for key, part in zip(keys, (*self.up, *self.down), strict=True)}
+            )
+            for budget, level in zip(self.budgets, self.levels, strict=True)
+        )
+        return SeriesUncertainty(balanced=self.balanced, intervals=intervals)
 
     def _bounds(self, forecast: Vector, outturn: Vector) -> tuple[float, float]:
         """A day is inside if for every n its n largest errors, in spreads, total no more than the n largest levels.
@@ -103,9 +115,7 @@ def fit_shape(
     # Nights, with no sun forecast and none seen, say nothing about the size of errors.
     active = (forecast != 0) | (outturn != 0)
     level, error = np.abs(forecast[active]), (outturn - forecast)[active]
-    # Errors on one side only in the past are no promise that the other side is safe.
-    least = max(0.1 * np.abs(error).mean(), 1e-9) if len(error) else 1e-9
-    up, down = _spread(level, error, least), _spread(level, -error, least)
+    up, down = _spreads(level, error)
 
     steps = int(np.median([len(day) for day in forecasts]))
     ends = np.unique([0, *(math.ceil(share * steps) for share in _BUDGET_ENDS)])
@@ -116,26 +126,33 @@ def fit_shape(
 
     daily = [after - before for before, after in zip(forecasts, outturns, strict=True) if (after != before).any()]
     net_shares = [abs(errors.sum()) / np.abs(errors).sum() for errors in daily]
-    balanced = bool(daily) and not bias_remains(bias, scale) and bool(np.quantile(net_shares, 0.9) < _BALANCED_BELOW)
+    balanced = bool(daily) and not _bias_remains(bias, scale) and bool(np.quantile(net_shares, 0.9) < _BALANCED_BELOW)
     budgets = tuple(np.diff(ends).tolist())
     return Shape(
         up, down, budgets, tuple(levels.tolist()), balanced, stops_at_zero, scale, float(np.abs(forecast).mean())
     )
 
 
-def bias_remains(bias: Bias, scale: float) -> bool:
+def _bias_remains(bias: Bias, scale: float) -> bool:
     return bias.clear and scale == 1 and abs(bias.scale - 1) > 0.005
 
 
-def _spread(level: Vector, error: Vector, least: float) -> tuple[float, float]:
-    """The line in the forecast that 95% of errors in one direction stay under: quantile regression, by search."""
-    if not len(level) or not level.any():
-        return 0.0, max(float(np.quantile(error, _TAIL)) if len(error) else 0, least)
+def _spreads(level: Vector, error: Vector) -> list[tuple[float, float]]:
+    """Up and down. Bias drifts, so each lies halfway between the spread of its own errors and that of all."""
+    both = _spread(level[error != 0], np.abs(error[error != 0]))
+    own = [_spread(level[side], np.abs(error[side])) if side.any() else (0, 0) for side in (error > 0, error < 0)]
+    return [((fraction + both[0]) / 2, (amount + both[1]) / 2) for fraction, amount in own]
+
+
+def _spread(level: Vector, error: Vector) -> tuple[float, float]:
+    """The line in the forecast that nine errors in ten stay under: quantile regression, by search."""
+    if not level.any():
+        return 0.0, float(np.quantile(error, _TAIL)) if len(error) else 1.0
     best = (math.inf, 0.0, 0.0)
     # Some of the spread is always an amount, or a forecast of zero could cover nothing.
     for share in np.arange(0, 1, 0.05):
         line = share * level / level.mean() + 1 - share
-        height = max(float(np.quantile(error / line, _TAIL, weights=line, method="inverted_cdf")), least)
+        height = float(np.quantile(error / line, _TAIL, weights=line, method="inverted_cdf"))
         miss = error - height * line
         loss = float(np.maximum(_TAIL * miss, (_TAIL - 1) * miss).sum())
         best = min(best, (loss, float(height * share / level.mean()), float(height * (1 - share))))

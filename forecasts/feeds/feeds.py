@@ -48,6 +48,7 @@ class Feeds:
         self._reading, self._fetching = threading.Lock(), threading.Lock()
         self._has_read = False
         self._fetched: Span | None = None
+        self._refreshed: float | None = None
 
     @classmethod
     def from_file(cls, site: Site, path: Path) -> Self:
@@ -119,7 +120,7 @@ class Feeds:
         """Reads changed files again and fetches what is due. Never raises: see `health`."""
         with self._reading:
             self._refresh(now, remote=False)
-            self._has_read = True
+            self._has_read, self._refreshed = True, now
             self._measurements.keep(now)
         if self._fetching.acquire(blocking=False):
             try:
@@ -135,7 +136,7 @@ class Feeds:
 
     def push(self, body: PushedForecast, now: float | None = None) -> None:
         """Takes values that win over every feed. Raises InputError or OSError, and then has changed nothing."""
-        self._pushed.push(body, now)
+        self._pushed.push(body, self._refreshed if now is None else now)
 
     def observe(self, time: float, values: Mapping[str, float]) -> None:
         """Takes what was measured at `time`, to be held against the forecast for that instant."""

@@ -1,7 +1,6 @@
 """A feed that is a file."""
 
 from collections.abc import Collection
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -49,11 +48,11 @@ class FileSource(Source):
 
     def _read(self) -> dict[str, Series]:
         read = partial(read_table, self.feed.path, self.setting.timezone, self.feed, needed=self.setting.roles)
-        table = series_of(self.feed, read)
+        table = series_of(self.feed, partial(read, needed=self.setting.roles))
         series, self.understood = dict(table.series), table.understood
         if self._unclaimed:
-            with suppress(InputError):
-                series |= {name: one for name, one in read(None).series.items() if name in self._unclaimed}
+            others = read(needed=self._unclaimed).series
+            series |= {name: others[name] for name in self._unclaimed if name in others}
         if not any(map(len, series.values())):
             raise InputError(Problem("holds no values", self.place))
         return series

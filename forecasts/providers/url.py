@@ -4,8 +4,7 @@ import json
 import re
 from datetime import UTC, datetime
 from functools import partial
-from pathlib import PurePosixPath
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
 from config.errors import InputError
@@ -20,7 +19,7 @@ _VARIABLE = re.compile(r"\$\{(\w+)\}")
 
 
 class Url(Provider[UrlFeed]):
-    title = "The server"
+    title = "URL"
     every_seconds = HOUR // 4
 
     @property
@@ -40,16 +39,13 @@ class Url(Provider[UrlFeed]):
         return Request(url, headers=headers)
 
     def parse(self, reply: Reply) -> dict[str, Series]:
-        body, suffix = reply.body, PurePosixPath(urlsplit(self.feed.url).path).suffix.lower()
+        body = reply.body
         if self.feed.records:
             if (records := reply.lookup(*self.feed.records.split("."))) is None:
                 raise FetchError(f"the reply is not JSON with `{self.feed.records}` in it")
             body = json.dumps(records).encode()
-        if self.feed.records or "json" in reply.headers.get("content-type", ""):
-            suffix = ".json"
-        name = "the reply" + (suffix if suffix in (".csv", ".tsv", ".json", ".xlsx") else "")
         try:
-            table = series_of(self.feed, partial(parse_table, body, name, self.timezone, self.feed))
+            table = series_of(self.feed, partial(parse_table, body, "the reply", self.timezone, self.feed))
         except InputError as error:
             raise FetchError("; ".join(map(str, error.problems[:3]))) from None
         self.understood = table.understood
