@@ -24,6 +24,17 @@ _STATUSES: dict[object, Status] = {
 }
 _NOTHING = np.zeros(0)
 
+# Named settings, for `Solver(program, **SETTING)` and `set_options`.
+PLAIN_BRANCHING: dict[str, object] = {
+    f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+}
+"""For MILPs with few integers and a large LP, where HiGHS's sub-MILP heuristics take most of the time."""
+PROOF = {**PLAIN_BRANCHING, "mip_heuristic_effort": 0.0, "mip_feasibility_tolerance": 1e-7}
+"""For MILPs that are expected to have no solution."""
+INTERIOR_POINT: dict[str, object] = {"solver": "ipm"}
+DUAL_SIMPLEX: dict[str, object] = {"solver": "simplex", "simplex_strategy": 1}
+PRIMAL_SIMPLEX: dict[str, object] = {"solver": "simplex", "simplex_strategy": 4}
+
 
 @dataclass(frozen=True)
 class Deadline:

@@ -25,7 +25,6 @@ from models.solver import NEVER, Deadline
 _SMALLEST_GAP = 1e-6
 # The share of the gap that may lie between the lower bound and the worst known case. The rest is left to the proof.
 _MASTER_SHARE = 0.15
-_CLIMB_STARTS = 2
 
 
 @dataclass(frozen=True)
@@ -186,7 +185,7 @@ class _Search:
     def _examine(self, decisions: Decisions) -> _Candidate:
         subproblems = [Subproblem(period, decisions, self._effort) for period in self._periods]
         for subproblem, scenarios in zip(subproblems, self._master.scenarios, strict=True):
-            subproblem.search([scenario.shift for scenario in scenarios[-_CLIMB_STARTS:]])
+            subproblem.search([scenario.shift for scenario in scenarios])
         weights = [period.weight for period in self._periods]
         return _Candidate(decisions, self._first_stage.cost_of(decisions), subproblems, weights)
 

@@ -5,7 +5,9 @@ component, which needs bounds on the prices. They are never guessed: each is the
 that could still matter, so they hold for any device and under congestion.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy import sparse
@@ -14,10 +16,11 @@ from forecasts.grid import Vector
 from models.linear import ProgramBuilder
 from models.robust.errors import ErrorSet
 from models.robust.recourse import Recourse
-from models.solver import Deadline, Solver
+from models.solver import PRIMAL_SIMPLEX, PROOF, Deadline, Solver
 
 # Bounds are widened by this share, so that the solver's tolerances cannot cut off the point that they came from.
 _SAFETY = 1e-7
+_MOST_ROUNDS = 4
 
 
 @dataclass(frozen=True)
@@ -111,10 +114,18 @@ class Dual:
             builder.add(rest[pairs.row], options[pairs.col], side * bound[pairs.row])
 
     def tighten(self, threshold: float, deadline: Deadline) -> float:
-        """One round of narrowing the prices to those of members that cost `threshold` or more.
+        """Narrow the prices to those of members that cost `threshold` or more, for as long as that pays.
 
-        Returns a bound on the worst case, or on `threshold` if that is higher, from before the round.
+        Returns a bound on the worst case, or `threshold` if that is higher.
         """
+        bound = np.inf
+        for _ in range(_MOST_ROUNDS):
+            before, bound = bound, min(bound, self._tighten_once(threshold, deadline))
+            if bound <= threshold or bound - threshold > 0.8 * (before - threshold):
+                break
+        return bound
+
+    def _tighten_once(self, threshold: float, deadline: Deadline) -> float:
         builder = ProgramBuilder()
         columns = self.add_to(builder, self._errors.add_to(builder, integer=False))
         builder.add_cost(columns.value, -1)
@@ -126,14 +137,14 @@ class Dual:
         value = np.array([columns.value])
         solver.set_bounds(value, np.array([threshold]), np.array([np.inf]))
         solver.set_costs(value, np.zeros(1))
-        solver.set_options(simplex_strategy=4)
+        solver.set_options(**PRIMAL_SIMPLEX)
         self._narrow(solver, columns, deadline)
         return -solution.objective if solution.found else np.inf
 
     def _narrow(self, solver: Solver, columns: DualColumns, deadline: Deadline) -> None:
-        is_loose = dict.fromkeys((1, -1), self.upper > self.lower)
-        for side, row in [(side, row) for side in (1, -1) for row in range(len(self._uncertain))]:
-            if not is_loose[side][row] or deadline.passed:
+        may_rise = np.ones(len(self._uncertain), bool)
+        for side, row in product((1, -1), range(len(self._uncertain))):
+            if deadline.passed or self.upper[row] <= self.lower[row] or (side < 0 and not may_rise[row]):
                 continue
             price, weights = self._least_price(row, columns) if side > 0 else (columns.prices[[row]], np.ones(1))
             solver.set_costs(price, -side * weights)
@@ -144,8 +155,8 @@ class Dual:
             extreme = -side * solution.objective + side * _SAFETY * (1 + abs(solution.objective))
             (self.upper if side > 0 else self.lower)[row] = np.clip(extreme, self.lower[row], self.upper[row])
             solver.set_bounds(columns.prices[[row]], self.lower[[row]], self.upper[[row]])
-            # A price that is seen at its bound cannot be narrowed on that side.
-            is_loose[-1] &= solution.values[columns.prices] > self.lower + 1e-6
+            # A lower bound that a price is seen to reach cannot rise.
+            may_rise &= solution.values[columns.prices] > self.lower + 1e-6
 
     def _least_price(self, row: int, columns: DualColumns) -> tuple[Vector, Vector]:
         """A row that caps one column, and that column's lower bound, are never both worth something.
@@ -160,3 +171,33 @@ class Dual:
             if self._right[place] - self._tightest()[row] >= factors[0] * self._recourse.program.lower[column] - 1e-9:
                 return np.array([columns.prices[row], columns.floors[column]]), np.array([1, -1 / factors[0]])
         return columns.prices[[row]], np.ones(1)
+
+
+def dearest_member(
+    duals: Sequence[Dual],
+    errors: ErrorSet,
+    within: tuple[float, float],
+    deadline: Deadline,
+    gap: float,
+    excluded: Sequence[Vector] = (),
+) -> tuple[float, Vector | None]:
+    """The inner master problem (Bian et al., eq. 37): the member that is dearest under its cheapest known pattern.
+
+    `within` is the threshold and a known bound. Returns a new bound, and the options of a member above the threshold.
+    """
+    builder, (threshold, upper) = ProgramBuilder(), within
+    options = errors.add_to(builder, integer=True)
+    # The ceiling only keeps the program bounded where every known pattern is infeasible for some member.
+    ceiling = min(upper, threshold + 1e3 * (1 + abs(threshold)))
+    cost = builder.columns(1, threshold, ceiling)
+    builder.add_cost(cost, -1)
+    for dual in duals:
+        builder.add(builder.rows(1, upper=0), np.append(cost, dual.add_to(builder, options).value), np.array([1, -1]))
+    for chosen in excluded:
+        builder.add(builder.rows(1, upper=chosen.sum() - 1), options, 2 * chosen - 1)
+    solution = Solver(builder.build(), **PROOF).solve(deadline, gap)
+    if solution.status in ("failed", "unbounded"):
+        solution.require("worst case")
+    if -solution.bound < ceiling - 1e-6 * (1 + abs(ceiling)):
+        upper = max(-solution.bound, threshold)
+    return upper, solution.values[options].round() if solution.found else None

@@ -89,6 +89,19 @@ class ErrorSet:
             builder.add(builder.rows(1, upper=(most + surplus) // 2), options[own & (self.sign > 0)], 1)
         return builder.build()
 
+    @property
+    def balancing_rows(self) -> dict[int, range]:
+        """Per balanced series, its rows among `choices`."""
+        first = len(self.choices.row_upper) - 2 * len(self.surplus_ups)
+        return {
+            number: range(first + 2 * place, first + 2 * place + 2) for place, number in enumerate(self.surplus_ups)
+        }
+
+    def only(self, is_kept: Vector) -> "ErrorSet":
+        """The set in which only the marked series can be off."""
+        surplus = {number: ups for number, ups in self.surplus_ups.items() if is_kept[number]}
+        return replace(self, surplus_ups=surplus)._keeping(is_kept[self.series])
+
     def add_to(self, builder: ProgramBuilder, integer: bool) -> Vector:
         """Add `choices` to another program, and return the options' columns."""
         choices = self.choices

@@ -5,13 +5,12 @@ from typing import Literal
 import numpy as np
 
 from forecasts.grid import Vector
-from models.linear import ProgramBuilder
-from models.robust.dual import Dual
+from models.robust.dual import Dual, dearest_member
 from models.robust.errors import Adversary, ErrorSet
 from models.robust.operation import Operation, Outcome
-from models.solver import Deadline, Solver
+from models.solver import Deadline
 
-_MOST_ROUNDS = 4
+_MILP_GAP = 1e-3
 _EXACT = 1e-8
 
 
@@ -27,7 +26,7 @@ class InnerLoop:
     ) -> None:
         self._operation, self._modes = operation, modes
         self._errors = errors or operation.period.errors
-        self._unused: list[Vector] = [start.values] if start.values is not None else []
+        self._unused = [start]
         self._duals: list[Dual] = []
         self._known: list[tuple[Vector, float]] = []
         self._parts: list[InnerLoop] | None = None
@@ -60,12 +59,7 @@ class InnerLoop:
 
     def _bound_prices(self, duals: list[Dual], deadline: Deadline) -> None:
         for dual in duals:
-            bounds = [np.inf]
-            while len(bounds) <= _MOST_ROUNDS and self.upper > self._threshold:
-                bounds.append(dual.tighten(self._threshold, deadline))
-                self.upper = min(self.upper, bounds[-1])
-                if bounds[-1] - self._threshold > 0.8 * (bounds[-2] - self._threshold):
-                    break
+            self.upper = min(self.upper, dual.tighten(self._threshold, deadline))
 
     def _split_if_unbounded(self, duals: list[Dual], deadline: Deadline) -> None:
         """A price has no bound where, say, nothing at all may feed a bus. Settling that component needs none."""
@@ -83,28 +77,13 @@ class InnerLoop:
         return worse
 
     def _try_dearest(self, deadline: Deadline) -> Outcome | None:
-        builder, threshold = ProgramBuilder(), self._threshold
-        options = self._errors.add_to(builder, integer=True)
-        # The ceiling only keeps the program bounded where every known pattern is infeasible for some member.
-        ceiling = min(self.upper, threshold + 1e3 * (1 + abs(threshold)))
-        cost = builder.columns(1, threshold, ceiling)
-        builder.add_cost(cost, -1)
-        for dual in self._duals:
-            builder.add(
-                builder.rows(1, upper=0), np.append(cost, dual.add_to(builder, options).value), np.array([1, -1])
-            )
-        for chosen, known_cost in self._known:
-            if known_cost <= threshold:
-                builder.add(builder.rows(1, upper=chosen.sum() - 1), options, 2 * chosen - 1)
-        solution = Solver(builder.build(), mip_feasibility_tolerance=1e-7).solve(deadline, gap=1e-3)
-        if -solution.bound < ceiling - 1e-6 * (1 + abs(ceiling)):
-            self.upper = max(-solution.bound, threshold)
-        if not solution.found:
-            if solution.status in ("failed", "unbounded"):
-                solution.require("worst case")
+        # Leaving out the members that are known to be under the threshold ends the loop whatever the tolerances do.
+        cleared = [chosen for chosen, cost in self._known if cost <= self._threshold]
+        within = self._threshold, self.upper
+        self.upper, chosen = dearest_member(self._duals, self._errors, within, deadline, _MILP_GAP, cleared)
+        if chosen is None:
             return None
-        chosen = solution.values[options].round()
         outcome = self._operation.solve(self._errors.shift(chosen), _EXACT)
         self._known.append((chosen, outcome.cost))
-        self._unused.append(outcome.values)  # type: ignore[arg-type]
-        return outcome if outcome.cost > threshold else None
+        self._unused.append(outcome)
+        return outcome if outcome.cost > self._threshold else None

@@ -9,7 +9,7 @@ from forecasts.grid import Vector
 from models.linear import LinearProgram, ProgramBuilder
 from models.robust.period import Decisions, Period, Scenario
 from models.scope import Key, Role
-from models.solver import Deadline, Solver
+from models.solver import PLAIN_BRANCHING, Deadline, Solver
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class Master:
         integer = problem.integer.copy()
         for key in self._whole:
             integer[self._modes[key]] = True
-        solver = Solver(replace(problem, integer=integer))
+        solver = Solver(replace(problem, integer=integer), **PLAIN_BRANCHING)
         if start and integer.any():
             solver.start_from(
                 np.concatenate([self._shared[key] for key in start]), np.concatenate(list(start.values()))

@@ -98,10 +98,11 @@ class Operation:
             solution = solve_with_modes(problem, self._modes, NEVER, 1.0, relaxation).require("way to operate the site")
         return Outcome(Scenario(self.outage, shift), relaxation.objective, solution.objective, solution.values)
 
-    def recourse(self, pattern: Vector, modes: Literal["fixed", "netted"]) -> Recourse:
-        """An LP that is never cheaper than true operation, with the modes of the solution `pattern`."""
+    def recourse(self, pattern: Outcome, modes: Literal["fixed", "netted"]) -> Recourse:
+        """An LP that is never cheaper than true operation, with the modes of a solved outcome."""
+        assert pattern.values is not None
         signals = {
-            mode_signal(key): pattern[columns].round()
+            mode_signal(key): pattern.values[columns].round()
             for key, columns in self._program.columns.items()
             if self._program.roles[columns[0]] == Role.MODE
         }

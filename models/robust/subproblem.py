@@ -61,7 +61,7 @@ class Subproblem:
         def examine(place: int) -> Threat:
             threat = Threat(self._period, self._decisions, groups[place], self._effort)
             threat.upper = upper
-            threat.look(self._starts, hurry=self._effort.deadline.passed)
+            threat.look(self._starts)
             return threat
 
         self.threats += self._effort.pool.map(examine, range(len(groups)))

@@ -1,9 +1,9 @@
 """One outage, or a family of them, under settled decisions: its worst known error, and a proven limit on it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -13,11 +13,10 @@ from models.robust.inner import InnerLoop
 from models.robust.operation import Operation, Outcome
 from models.robust.outages import Outage, union
 from models.robust.period import Decisions, Period
-from models.robust.policy import bound_by_policy
+from models.robust.policy.bounds import Policies
 from models.solver import Deadline
 
-_RESTARTS = 8
-Attempt = Callable[[float, Deadline], None]
+_RESTARTS = 12
 
 
 @dataclass(frozen=True)
@@ -34,40 +33,33 @@ class Threat:
     """A family is judged by the union of its outages, which costs at least as much as any of them."""
 
     def __init__(self, period: Period, decisions: Decisions, family: list[Outage], effort: Effort) -> None:
-        textbook = effort.textbook
-        self.family, self._gap, self._is_textbook = family, effort.gap, textbook
+        self.family, self._effort, self._errors = family, effort, period.errors
         self._operation = Operation(period, decisions, union(family), effort.deadline)
         self._inner: InnerLoop | None = None
         self.worst = Outcome(period.nominal, -np.inf, -np.inf)
         self.upper = np.inf
-        self.attempts: list[Attempt] = [] if textbook else [partial(self._try_policy, False), self._climb_again]
+        self._best_buffer: tuple[float, Outcome | None] = np.inf, None
+        cheap = [self._try_fixed_path, self._climb_again, partial(self._try_buffer, 0), partial(self._try_buffer, 1)]
+        dear = [partial(self._try_foresight, 3), self._try_branching] if self.is_single else []
+        self.attempts: list[Callable[[float, Deadline], None]] = [] if effort.textbook else [*cheap, *dear]
         """What is still to be tried before the inner loop, cheapest first."""
-        if not textbook:
-            self.attempts.append(partial(self._try_policy, True))
 
     @property
     def is_single(self) -> bool:
         return len(self.family) == 1
 
-    def look(self, starts: Sequence[Vector], hurry: bool) -> None:
-        """A first guess at the worst error. The starts must be members."""
-        if hurry or self._is_textbook:
-            self.worst = self._operation.estimate(starts[-1])
+    def look(self, members: Sequence[Vector]) -> None:
+        """A first guess at the worst error."""
+        if self._effort.textbook or self._effort.deadline.passed:
+            self.worst = self._operation.estimate(members[-1])
         else:
-            self._climb(starts)
-
-    def _climb(self, starts: Sequence[Vector]) -> None:
-        adversary = Adversary(self._operation.period.errors)
-        for start in starts:
-            outcome = self._operation.climb(start, adversary)
-            if outcome.cost > self.worst.cost:
-                self.worst = outcome
+            self._climb([members[-1], *self._errors.reach] if len(self._errors.size) else members[-1:])
 
     def settle(self) -> Outcome:
         """The worst known member, solved with whole modes."""
         if self.worst.values is None:
-            self.worst = self._operation.solve(self.worst.scenario.shift, self._gap)
-            if not len(self._operation.period.errors.size):
+            self.worst = self._operation.solve(self.worst.scenario.shift, self._effort.gap)
+            if not len(self._errors.size):
                 self.upper = min(self.upper, self.worst.cost)
         return self.worst
 
@@ -78,21 +70,63 @@ class Threat:
         if self.attempts:
             self.attempts.pop(0)(threshold, deadline)
             return
-        self._inner = self._inner or InnerLoop(self._operation, "fixed" if self._is_textbook else "netted", self.worst)
+        modes = "fixed" if self._effort.textbook else "netted"
+        self._inner = self._inner or InnerLoop(self._operation, modes, self.worst)
         worse = self._inner.run(threshold, deadline)
-        self.upper = min(self.upper, self._inner.upper)
+        self._lower_upper(self._inner.upper)
         if worse:
             self.worst = worse
-            self._climb([] if self._is_textbook else [worse.scenario.shift])
+            self._climb([] if self._effort.textbook else [worse.scenario.shift])
 
-    def _try_policy(self, stores_answer: bool, threshold: float, deadline: Deadline) -> None:
-        recourse = self._operation.recourse(self.settle().values, "netted")  # type: ignore[arg-type]
-        self.upper = min(self.upper, bound_by_policy(recourse, self._operation.period.errors, stores_answer, deadline))
+    def _lower_upper(self, bound: float) -> None:
+        self.upper = min(self.upper, bound)
+
+    def _climb(self, starts: Iterable[Vector]) -> None:
+        adversary = Adversary(self._errors)
+        for start in starts:
+            outcome = self._operation.climb(start, adversary)
+            if outcome.cost > self.worst.cost + 1e-9 * abs(outcome.cost):
+                self.worst = outcome
+            if self._effort.deadline.passed:
+                break
 
     def _climb_again(self, threshold: float, deadline: Deadline) -> None:
-        """From corners of the set and from seeded random points, as a climb stops at the first summit."""
-        lowest, highest = self._operation.period.errors.reach
-        coins = np.random.default_rng(0).random((_RESTARTS, len(lowest))) < 0.5
-        for start in (lowest, highest, *np.where(coins, lowest, highest)):
-            if not deadline.passed:
-                self._climb([start])
+        """A climb stops at the first summit. Stores couple near steps, so each start has a window of each series off."""
+        errors, random = self._errors, np.random.default_rng(0)
+        shape, steps = (_RESTARTS, len(errors.names), 1), np.arange(errors.steps)
+        first, length = (
+            random.integers(-errors.steps // 4, errors.steps, shape),
+            random.integers(1, errors.steps + 1, shape),
+        )
+        is_high = ((steps >= first) & (steps < first + length)) ^ (random.random(shape) < 0.5)
+        self._climb(np.where(is_high.reshape(_RESTARTS, -1), *errors.reach[::-1]))
+
+    @cached_property
+    def _samples(self) -> list[Vector]:
+        """The worst known member, the forecast, and the members with all series lowest and highest."""
+        adversary, ones = Adversary(self._errors), np.ones(len(self._errors.base))
+        extremes = [shift for shift in map(adversary.dearest, (-ones, ones)) if shift is not None]
+        return [self.worst.scenario.shift, self._errors.base, *extremes]
+
+    def _policies(self, pattern: Outcome) -> Policies:
+        return Policies(self._operation.recourse(pattern, "netted"), self._errors)
+
+    def _try_fixed_path(self, threshold: float, deadline: Deadline) -> None:
+        self._lower_upper(self._policies(self.settle()).fixed_path(deadline))
+
+    def _try_buffer(self, sample: int, threshold: float, deadline: Deadline) -> None:
+        """With the modes of one sample. The worst case's own can be poor where an opposite error fills a store."""
+        pattern = self._operation.solve(self._samples[sample], self._effort.gap) if sample else self.settle()
+        best, _ = self._best_buffer
+        if (bound := self._policies(pattern).buffer(self._samples, best, deadline)) < best:
+            self._best_buffer = bound, pattern
+            self._lower_upper(bound)
+
+    def _try_foresight(self, samples: int, threshold: float, deadline: Deadline) -> None:
+        policies = self._policies(self._best_buffer[1] or self.settle())
+        self._lower_upper(policies.foresight(self._samples[:samples], self.upper, deadline))
+
+    def _try_branching(self, threshold: float, deadline: Deadline) -> None:
+        bound, suspect = self._policies(self.settle()).branching(self.worst.scenario.shift, threshold, deadline)
+        self._lower_upper(bound)
+        self._climb([] if suspect is None else [suspect])

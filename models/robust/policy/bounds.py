@@ -1,0 +1,85 @@
+"""Rules of rising richness, and the bound that each gives under one pattern of modes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from forecasts.grid import Vector
+from models.robust.dual import Dual, dearest_member
+from models.robust.errors import ErrorSet
+from models.robust.policy.probe import Probe
+from models.robust.policy.quantities import Quantities
+from models.robust.policy.rule import Rule
+from models.robust.recourse import Recourse
+from models.solver import Deadline
+
+
+class Policies:
+    def __init__(self, recourse: Recourse, errors: ErrorSet) -> None:
+        self._recourse, self._errors = recourse, errors
+        self._quantities, self._probe = Quantities.of(recourse), Probe(recourse)
+        self._in_step = recourse.steps == (np.arange(len(errors.base)) % errors.steps)[:, None]
+
+    def _rule(self, recourse: Recourse, errors: ErrorSet, may_respond: Vector) -> Rule:
+        responders = [np.flatnonzero(columns) for columns in may_respond & self._quantities.is_free]
+        return Rule(recourse, errors, self._quantities, responders)
+
+    def fixed_path(self, deadline: Deadline) -> float:
+        """Stores keep to one path, and the other devices answer each error within its step."""
+        return self._rule(self._recourse, self._errors, self._in_step & ~self._quantities.feeds_state).bound(deadline)
+
+    def buffer(self, samples: Sequence[Vector], best: float, deadline: Deadline) -> float:
+        """Stores answer within the step too, and stay shifted."""
+        rule = self._rule(self._recourse, self._errors, self._in_step)
+        return rule.bound(deadline, best, self._probe.binding(samples))
+
+    def foresight(self, samples: Sequence[Vector], best: float, deadline: Deadline) -> float:
+        """Besides, any step may answer an error if true operation is seen to use it so, around the samples."""
+        rule = self._rule(
+            self._recourse, self._errors, self._in_step | self._probe.movers(self._errors, samples, deadline)
+        )
+        return rule.bound(deadline, best, self._probe.binding(samples))
+
+    def branching(self, worst: Vector, threshold: float, deadline: Deadline) -> tuple[float, Vector | None]:
+        """The fixed path answers the series for which it loses little, and a MILP searches the others exactly.
+
+        Returns the bound and, if that is above the threshold, a shift that may be to blame.
+        """
+        is_easy = self._easy_series(worst, threshold, deadline)
+        if not is_easy.any() or is_easy.all() or self._recourse.prices.nnz:
+            return np.inf, None
+        is_hard = np.repeat(~is_easy, self._errors.steps)
+        easy, hard = self._errors.only(is_easy), self._errors.only(~is_easy)
+        # Columns in the rows of a hard series stand still, so that those rows need no margins.
+        in_hard_rows = abs(self._recourse.program.matrix).T @ (abs(self._recourse.limits) @ is_hard) > 0
+        rule = self._rule(self._recourse, easy, self._in_step & ~self._quantities.feeds_state & ~in_hard_rows)
+        if rule.unguarded or (abs(self._recourse.limits) @ is_hard * (abs(self._recourse.limits) @ ~is_hard)).any():
+            return np.inf, None
+        dual = Dual(self._facing(rule, is_hard), hard)
+        bound = dual.tighten(threshold, deadline)
+        if bound <= threshold or len(dual.unbounded_components):
+            return bound, None
+        bound, chosen = dearest_member([dual], hard, (threshold, bound), deadline, gap=np.inf)
+        return bound, None if chosen is None else np.where(is_hard, hard.shift(chosen), worst)
+
+    def _easy_series(self, worst: Vector, threshold: float, deadline: Deadline) -> Vector:
+        """As many as together lose under half the room to the threshold, each with the others at their worst."""
+        cost, count = self._probe.at(worst).objective, len(self._errors.names)
+        losses = np.zeros(count)
+        for number, is_own in enumerate(np.eye(count, dtype=bool)):
+            recourse = self._recourse.centred_on(np.where(np.repeat(is_own, self._errors.steps), 0, worst))
+            quantities = Quantities.of(recourse)
+            responders = [np.flatnonzero(row) for row in self._in_step & quantities.is_free & ~quantities.feeds_state]
+            losses[number] = Rule(recourse, self._errors.only(is_own), quantities, responders).bound(deadline) - cost
+        order = np.argsort(losses)[:-1]
+        return np.isin(np.arange(count), order[np.cumsum(losses[order]) <= (threshold - cost) / 2])
+
+    def _facing(self, rule: Rule, is_hard: Vector) -> Recourse:
+        """The rule's LP as operation that still faces the hard series."""
+        program, own = rule.builder.build(), self._recourse.limits @ sparse.diags_array(is_hard * 1.0)
+        height, width = program.matrix.shape
+        limits = sparse.vstack([own, sparse.csr_array((height - own.shape[0], len(is_hard)))], format="csr")
+        limits.eliminate_zeros()
+        prices, none = sparse.csr_array((width, len(is_hard))), np.full(width, -1)
+        return Recourse(program, limits, prices, self._recourse.charges * is_hard, none, none).reduced()

@@ -1,0 +1,100 @@
+"""The variables of a rule: how far each quantity moves when a component is off."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from forecasts.grid import Vector
+from models.linear import ProgramBuilder
+from models.robust.policy.quantities import Quantities
+
+
+@dataclass(frozen=True)
+class Responses:
+    """A quantity moves by `scale * (rise - fall)` at the largest error in a direction. One entry per such pair.
+
+    Direction `2k` is component `k` going down, and `2k + 1` is it going up.
+    """
+
+    quantity: Vector
+    direction: Vector
+    scale: Vector
+    rise: Vector
+    fall: Vector
+    cost: Vector
+    """Per direction, the variable for the change in cost."""
+
+    def pushing(self, entries: Vector, side: float) -> tuple[Vector, Vector]:
+        """The variables that move quantities up (side 1) or down (side -1), with their weights."""
+        scale = self.scale[entries]
+        return np.where(side * scale > 0, self.rise[entries], self.fall[entries]), abs(scale)
+
+
+@dataclass(frozen=True)
+class _Forms:
+    """Quantities that move in proportion, such as a store's levels in all later steps, share one form."""
+
+    quantities: Vector
+    form: Vector
+    scale: Vector
+    weights: Vector
+    """Per form, its dependence on each responding column and, last, on the error."""
+
+
+def add_responses(
+    builder: ProgramBuilder, quantities: Quantities, reach: Vector, responders: list[Vector]
+) -> Responses:
+    """`reach` is the largest error per direction, and `responders[k]` the columns that may answer component `k`."""
+    limit = np.where(reach, np.inf, 0)
+    cost = builder.columns(len(reach), -limit, limit)
+    entries = [
+        part
+        for component, columns in enumerate(responders)
+        if reach[2 * component : 2 * component + 2].any()
+        for part in _respond(builder, quantities, component, columns, reach, cost)
+    ]
+    quantity, direction, scale, rise, fall = (np.concatenate([(), *(part[i] for part in entries)]) for i in range(5))
+    return Responses(quantity.astype(int), direction.astype(int), scale, rise.astype(int), fall.astype(int), cost)
+
+
+def _forms(quantities: Quantities, causes: Vector) -> _Forms:
+    block = quantities.effects[:, causes].tocoo()
+    touched, place = np.unique(block.row, return_inverse=True)
+    dense = np.zeros((len(touched), len(causes)))
+    dense[place, block.col] = block.data
+    scale = dense[np.arange(len(dense)), (dense != 0).argmax(axis=1)]
+    normal = dense / scale[:, None]
+    numbers: dict[bytes, int] = {}
+    form = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in normal.round(11) + 0.0], int)
+    return _Forms(touched, form, scale, normal[np.unique(form, return_index=True)[1]])
+
+
+def _respond(
+    builder: ProgramBuilder, quantities: Quantities, component: int, columns: Vector, reach: Vector, cost: Vector
+) -> list[tuple[Vector, ...]]:
+    error = len(quantities.is_free) + component
+    forms = _forms(quantities, np.append(columns, error))
+    count, lower, upper = len(forms.weights), quantities.lower[forms.quantities], quantities.upper[forms.quantities]
+    is_held = np.bincount(forms.form, lower == upper, count) > 0
+    # A column is listed even with no limits, as its price may be uncertain.
+    is_listed = ~is_held[forms.form] & (np.isfinite(lower) | np.isfinite(upper) | np.isin(forms.quantities, columns))
+    moves = np.bincount(forms.form, is_listed, count) > 0
+    own = forms.form[np.searchsorted(forms.quantities, columns)]
+    is_derived = is_held | moves
+    is_derived[own] = False
+    weights = sparse.coo_array(forms.weights[is_derived, :-1])
+    entries = []
+    for direction in 2 * component + np.flatnonzero(reach[2 * component : 2 * component + 2]):
+        rise, fall = (builder.columns(count, upper=np.where(moves, np.inf, 0)) for _ in range(2))
+        given, charge = -reach[direction] * forms.weights[is_derived, -1], reach[direction] * quantities.cost[error]
+        rows, cost_row = builder.rows(len(given), given, given), builder.rows(1, charge, charge)
+        builder.add(cost_row, cost[direction], 1)
+        for variables, sign in ((rise, 1), (fall, -1)):
+            builder.add(rows[weights.row], variables[own[weights.col]], sign * weights.data)
+            builder.add(rows, variables[is_derived], -sign)
+            builder.add(cost_row, variables[own], -sign * quantities.cost[columns])
+        listed = forms.form[is_listed]
+        directions = np.full(len(listed), direction)
+        entries.append((forms.quantities[is_listed], directions, forms.scale[is_listed], rise[listed], fall[listed]))
+    return entries

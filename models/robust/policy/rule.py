@@ -1,0 +1,174 @@
+"""The best rule as one LP: each limit keeps a margin for its own worst member, with the budgets dualised."""
+
+import numpy as np
+from scipy import sparse
+
+from forecasts.grid import Vector
+from models.linear import ProgramBuilder
+from models.robust.errors import ErrorSet
+from models.robust.policy.quantities import Quantities
+from models.robust.policy.responses import add_responses
+from models.robust.recourse import Recourse
+from models.solver import DUAL_SIMPLEX, INTERIOR_POINT, Deadline, Solver
+
+_TOLERANCE = 1e-6
+_GUARDS_PER_ROUND = 12
+# From here on, the interior-point method starts faster than simplex.
+_LARGE_ROWS = 6000
+
+
+class Rule:
+    """Its program starts with the columns and rows of operation. `responders[k]` may answer component `k`."""
+
+    def __init__(self, recourse: Recourse, errors: ErrorSet, quantities: Quantities, responders: list[Vector]) -> None:
+        self._errors, self._quantities = errors, quantities
+        self.builder = builder = ProgramBuilder()
+        program = recourse.program
+        self._base = builder.columns(len(program.cost), program.lower, program.upper)
+        rows = builder.rows(len(program.row_lower), program.row_lower, program.row_upper)
+        builder.add_block(rows, self._base, program.matrix)
+        builder.add_cost(self._base, program.cost)
+        builder.offset = program.offset
+
+        self._reach = np.stack(errors.reach, axis=1).ravel()
+        self._direction = 2 * errors.component + (errors.size > 0)
+        # Per option, its part of the largest error in its direction.
+        self._share = errors.size / np.where(errors.size, self._reach[self._direction], 1)
+        self._responses = add_responses(builder, quantities, self._reach, responders)
+        self._price_the_worst_member(recourse.prices)
+        self.unguarded = self._guard_local_limits()
+        """The limits, as quantity and side, that see several steps of a series and have no margin yet."""
+
+    def bound(self, deadline: Deadline, give_up_above: float = np.inf, likely: Vector | None = None) -> float:
+        """Infinite if no rule was found in time, or none can come under `give_up_above`.
+
+        Few of the wide limits bind, so they get margins only once a rule breaks them, or if their quantity is `likely`.
+        """
+        self._guard(
+            [place for place, (quantity, _) in enumerate(self.unguarded) if likely is not None and likely[quantity]]
+        )
+        solver = Solver(self.builder.build(), **(INTERIOR_POINT if self.builder.row_count > _LARGE_ROWS else {}))
+        while True:
+            solution = solver.solve(deadline)
+            if solution.status != "optimal" or solution.objective >= give_up_above:
+                return np.inf
+            overshoots = self._overshoots(solution.values)
+            worst = [place for place in np.argsort(-overshoots)[:_GUARDS_PER_ROUND] if overshoots[place] > _TOLERANCE]
+            if not worst:
+                return solution.objective
+            self._guard(worst)
+            solver.set_options(**DUAL_SIMPLEX)
+            solver.extend(self.builder.build())
+
+    def _dualise(self, options: Vector, balanced: list[int]) -> tuple[Vector, Vector, Vector]:
+        """Multipliers whose weighted sum is at least any member's gain, once each option's row subtracts its own.
+
+        Only the series in `balanced` keep that condition, and all their options must be given.
+        """
+        choices = self._errors.choices
+        matrix = choices.matrix[:, options]
+        balancing = [
+            row for number, rows in self._errors.balancing_rows.items() if number not in balanced for row in rows
+        ]
+        used = np.setdiff1d(np.flatnonzero(np.diff(matrix.indptr)), balancing)
+        multipliers = self.builder.columns(len(used), np.where(np.isfinite(choices.row_lower[used]), -np.inf, 0))
+        rows = self.builder.rows(len(options), lower=0)
+        self.builder.add_block(rows, multipliers, matrix[used].T)
+        return multipliers, choices.row_upper[used], rows
+
+    def _subtract_response(self, rows: Vector, entries: Vector, weights: Vector | float) -> None:
+        weights = weights * self._responses.scale[entries]
+        self.builder.add(rows, self._responses.rise[entries], -weights)
+        self.builder.add(rows, self._responses.fall[entries], weights)
+
+    def _price_the_worst_member(self, prices: sparse.csr_array) -> None:
+        builder, errors, responses = self.builder, self._errors, self._responses
+        multipliers, weights, rows = self._dualise(np.arange(len(errors.size)), list(errors.surplus_ups))
+        builder.add_cost(multipliers, weights)
+        builder.add(rows, responses.cost[self._direction], -self._share)
+        repriced = (sparse.diags_array(errors.size) @ prices.T.tocsr()[errors.component]).tocoo()
+        builder.add(rows[repriced.row], self._base[repriced.col], -repriced.data)
+        # A price error also applies to the responses: exactly to its own, and at worst to all others.
+        for option, column, change in zip(repriced.row, repriced.col, repriced.data, strict=True):
+            entries = np.flatnonzero(responses.quantity == column)
+            directions = responses.direction[entries]
+            own = entries[directions == self._direction[option]]
+            self._subtract_response(rows[option], own, change * self._share[option])
+            variables, scales = responses.pushing(entries[directions // 2 != errors.component[option]], change)
+            builder.add(rows[option], variables, -abs(change) * scales)
+
+    def _limits(self, side: int) -> Vector:
+        return self._quantities.upper if side > 0 else -self._quantities.lower
+
+    def _limit_rows(self, quantities: Vector, side: int) -> Vector:
+        rows = self.builder.rows(len(quantities), upper=self._limits(side)[quantities])
+        self.builder.add_block(rows, self._base, side * self._quantities.of_columns[quantities])
+        return rows
+
+    def _guard_local_limits(self) -> list[tuple[int, int]]:
+        """A limit that sees one step of each series keeps a margin for all of them at once."""
+        responses = self._responses
+
+        def distinct(seen: Vector) -> Vector:
+            pairs = np.unique(responses.quantity * len(self._reach) + seen)
+            return np.bincount(pairs // len(self._reach), minlength=len(self._quantities.lower))
+
+        components, series = (
+            distinct(responses.direction // 2),
+            distinct(responses.direction // 2 // self._errors.steps),
+        )
+        wide = []
+        for side in (1, -1):
+            is_moved = np.isfinite(self._limits(side)) & (components > 0)
+            local = np.flatnonzero(is_moved & (components == series))
+            entries = np.flatnonzero(np.isin(responses.quantity, local))
+            rows = self._limit_rows(local, side)
+            self.builder.add(
+                rows[np.searchsorted(local, responses.quantity[entries])], *responses.pushing(entries, side)
+            )
+            wide += [(quantity, side) for quantity in np.flatnonzero(is_moved & (components > series)).tolist()]
+        return wide
+
+    def _guard(self, places: list[int]) -> None:
+        errors, responses = self._errors, self._responses
+        for quantity, side in [self.unguarded.pop(place) for place in sorted(places, reverse=True)]:
+            entry_of = np.full(len(self._reach), -1)
+            own = np.flatnonzero(responses.quantity == quantity)
+            entry_of[responses.direction[own]] = own
+            entries = np.where(errors.size, entry_of[self._direction], -1)
+            # Steps that a limit does not see could take up all of one direction, so balance would gain little there.
+            missed = np.bincount(errors.series, (entries < 0) & (errors.size != 0), len(errors.names))
+            balanced = [number for number in errors.surplus_ups if not missed[number]]
+            options = np.flatnonzero((entries >= 0) | np.isin(errors.series, balanced))
+            multipliers, weights, rows = self._dualise(options, balanced)
+            self.builder.add(self._limit_rows(np.array([quantity]), side), multipliers, weights)
+            moving = options[entries[options] >= 0]
+            self._subtract_response(rows[entries[options] >= 0], entries[moving], side * self._share[moving])
+
+    def _overshoots(self, values: Vector) -> Vector:
+        """At least how far any member takes each unguarded limit beyond its bound: the largest errors where they hurt most."""
+        responses, shares = self._responses, self._shares_in_order()
+        moves = responses.scale * (values[responses.rise] - values[responses.fall])
+        levels = self._quantities.of_columns @ values[self._base]
+        quantities, sides = np.array(self.unguarded, int).reshape(-1, 2).T
+        overshoots = np.zeros(len(sides))
+        for side in (1, -1):
+            own = quantities[sides == side]
+            entries = np.flatnonzero(np.isin(responses.quantity, own))
+            pushes = np.zeros((len(own), shares.size))
+            places = np.searchsorted(own, responses.quantity[entries]), responses.direction[entries] // 2
+            np.maximum.at(pushes, places, side * moves[entries])
+            margins = (np.sort(pushes.reshape(len(own), *shares.shape)) * shares).sum(axis=(1, 2))
+            overshoots[sides == side] = side * levels[own] + margins - self._limits(side)[own]
+        return overshoots
+
+    def _shares_in_order(self) -> Vector:
+        """Per series, the largest shares that its budgets allow together, rising."""
+        errors = self._errors
+        largest, shares = np.zeros(len(errors.budgets)), np.zeros((len(errors.names), errors.steps))
+        np.maximum.at(largest, errors.interval, self._share)
+        for number in range(len(shares)):
+            intervals = np.unique(errors.interval[errors.series == number])
+            allowed = np.append(shares[number], np.repeat(largest[intervals], errors.budgets[intervals]))
+            shares[number] = np.sort(allowed)[-errors.steps :]
+        return shares
