@@ -1,7 +1,6 @@
 """`steadyhub day-ahead`: plan one day."""
 
 import math
-from datetime import date
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,6 +9,7 @@ import typer
 
 from config.errors import InputError, NoResultError, Problem
 from scheduler.cli.common import JsonOption, SiteArgument, print_json
+from scheduler.cli.forecast import parse_day
 
 if TYPE_CHECKING:
     from config.site import Site
@@ -35,6 +35,9 @@ def day_ahead(
     forecast_file: Annotated[
         Path | None, typer.Option("--forecast", metavar="FILE", help="Use this file in place of all feeds.")
     ] = None,
+    cache: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep providers' replies and count their quotas here.")
+    ] = None,
     method: Annotated[Method, typer.Option(help="The textbook method is slow, and for comparison.")] = (
         Method.accelerated
     ),
@@ -42,7 +45,8 @@ def day_ahead(
     as_json: JsonOption = False,
 ) -> None:
     """Commit units for one day against the worst forecast errors and outages."""
-    day = _check_flags(day_text, gap, time_limit)
+    day = parse_day(day_text, "--date")
+    _check_flags(gap, time_limit)
 
     from config.loader import load_site
     from forecasts.feeds import Feeds
@@ -59,7 +63,7 @@ def day_ahead(
     if out:
         _check_out(out, described, forecast_file)
     site, defaults = described.as_built(), described.schedule.day_ahead
-    feeds = Feeds.from_file(site, forecast_file) if forecast_file else Feeds(site)
+    feeds = Feeds.from_file(site, forecast_file) if forecast_file else Feeds(site, cache)
     forecast = feeds.forecast(TimeGrid.of_day(day, site.timezone, defaults.step, defaults.horizon))
     warnings = [str(note) for note in forecast.notes]
     if candidates := [name for name in described.devices if name not in site.devices]:
@@ -87,21 +91,14 @@ def day_ahead(
     terminal.list_files(written)
 
 
-def _check_flags(day_text: str, gap: float | None, time_limit: float | None) -> date:
+def _check_flags(gap: float | None, time_limit: float | None) -> None:
     problems = []
     if gap is not None and not 0 <= gap <= 1:
         problems.append(Problem(f"{gap:g} is not a fraction from 0 to 1", place="--gap", fix="For 1%, write 0.01."))
     if time_limit is not None and not 0 < time_limit < math.inf:
         problems.append(Problem(f"{time_limit:g} is not a number of seconds above 0", place="--time-limit"))
-    try:
-        day = date.fromisoformat(day_text)
-        if not 1970 < day.year < 2200:
-            problems.append(Problem(f"{day} is outside the years 1971 to 2199", place="--date"))
-    except ValueError:
-        problems.append(Problem(f"{day_text!r} is not a date", place="--date", fix="Write it like 2027-01-15."))
     if problems:
         raise InputError(*problems)
-    return day
 
 
 def _check_out(out: Path, site: "Site", forecast_file: Path | None) -> None:

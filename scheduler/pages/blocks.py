@@ -8,6 +8,7 @@ from typing import Any, Literal
 from forecasts.grid import Vector
 
 Tone = Literal["plain", "good", "warn", "bad"]
+Colour = int | Literal["ink", "muted", "load", "bad"]
 Style = Literal["line", "dashed", "dotted", "points", "bar", "stacked_bar", "stack"]
 
 
@@ -34,6 +35,8 @@ class Table:
 
     header: Sequence[str]
     rows: Sequence[Sequence[str | float | None]]
+    decimals: int | None = None
+    """Default: by each number's size."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class Trace:
     x: Sequence[float] | Sequence[str] | Vector
     y: Sequence[float | None] | Vector
     style: Style = "line"
-    colour: int | Literal["ink", "muted", "bad"] | None = None
+    colour: Colour | None = None
     """A place in the palette, or a role. Default: the trace's place in its chart."""
 
 

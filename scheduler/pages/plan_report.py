@@ -4,13 +4,16 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from config.site import Site
 from forecasts.grid import TimeGrid, Vector
+from models.conditions import Conditions
+from models.course import Course, complete_state
 from models.schedule import Schedule
 from scheduler.pages.blocks import Chart, Section, Table, Text, Trace
 from scheduler.pages.files import csv_text
 from scheduler.pages.plan_words import PlanWords, shortfalls
 from scheduler.pages.report import render_report
-from scheduler.pages.site_charts import bus_chart, charge_chart, price_chart
+from scheduler.pages.site_charts import bus_chart, charge_chart, charge_percent, device_colour, price_chart
 
 FILE_NAMES = ("schedule.csv", "worst-case.csv", "report.html")
 
@@ -59,7 +62,7 @@ def _sections(words: PlanWords, warnings: Sequence[str]) -> list[Section]:
     grid = schedule.grid
     buses = [bus_chart(site, bus, grid, schedule.dispatch, schedule.surplus, schedule.shed_kw) for bus in site.buses]
     legend = Text("If the forecast comes true. Above zero is what feeds a bus, and below zero what draws from it.")
-    others = [charge_chart(site, grid, schedule.soc), _station_chart(schedule), price_chart(site, grid, words.forecast)]
+    others = [_charge_chart(site, schedule), price_chart(site, grid, words.forecast)]
     return [
         Section("Warnings", [*(Text(warning, "warn") for warning in warnings), *shortfalls(schedule)]),
         Section("Commitment", [words.commitment()] if schedule.commitment else []),
@@ -76,10 +79,12 @@ def _drawn(charts: Sequence[Chart]) -> list[Chart]:
     return [chart for chart in charts if chart.traces]
 
 
-def _station_chart(schedule: Schedule) -> Chart:
-    stations = {name: kwh for name, kwh in schedule.stored_kwh.items() if name not in schedule.soc}
-    traces = [Trace(name, schedule.grid.edges[1:], kwh) for name, kwh in stations.items()]
-    return Chart("Energy in swap stations", "kWh", traces, schedule.grid.timezone)
+def _charge_chart(site: Site, schedule: Schedule) -> Chart:
+    grid = schedule.grid
+    charges = charge_percent(site, Course(Conditions(grid, {}, complete_state(site)), schedule, grid.end))
+    return charge_chart(
+        site, [Trace(name, grid.edges, percent, "line", device_colour(site, name)) for name, percent in charges.items()]
+    )
 
 
 def _deviation_chart(words: PlanWords) -> Chart:
@@ -97,7 +102,7 @@ def _bounds_chart(words: PlanWords) -> Chart:
     seconds = [progress.seconds for progress in history]
     traces = [
         Trace("upper bound", seconds, [progress.bounds.upper for progress in history], "points", 1),
-        Trace("lower bound", seconds, [progress.bounds.lower for progress in history], "line", 0),
+        Trace("lower bound", seconds, [progress.bounds.lower for progress in history], "points", 0),
     ]
     return Chart("How the bounds closed", words.site.currency, traces if len(history) > 1 else [], x_title="seconds")
 
@@ -109,4 +114,4 @@ def _energy_table(schedule: Schedule) -> Table:
         for device, buses in schedule.dispatch.items()
         for bus, kw in buses.items()
     ]
-    return Table(["Device", "Bus", "Fed in, kWh", "Drawn, kWh", "Peak, kW"], rows)
+    return Table(["Device", "Bus", "Fed in, kWh", "Drawn, kWh", "Peak, kW"], rows, decimals=0)

@@ -1,6 +1,7 @@
 """A day-ahead plan in the terminal: its bounds while they close, then its summary."""
 
 import re
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -65,7 +66,8 @@ def print_summary(words: PlanWords, subtitle: str) -> None:
     for figure in words.figures():
         value = _plain(figure.value, f"bold {_STYLES[figure.tone]}")
         figures.add_row(_plain(figure.label), value, _plain(figure.unit), _plain(figure.note, "dim"))
-    console.print(Padding(figures, (1, 0, 0, 2), expand=False))
+    console.line()
+    console.print(Padding(figures, (0, 0, 0, 2), expand=False))
     commitment = [
         Text(f"{unit} is on {when} ({hours:g} h)." if hours else f"{unit} stays off.")
         for unit, when, hours in words.commitment().rows
@@ -81,4 +83,5 @@ def print_summary(words: PlanWords, subtitle: str) -> None:
             console.line()
             console.print(_plain(title, "bold"))
             for line in lines:
-                console.print(Padding(_plain(line.text, _STYLES[line.tone]), (0, 0, 0, 2), expand=False))
+                for part in textwrap.wrap(line.text, console.width - 4, subsequent_indent="  ", break_on_hyphens=False):
+                    console.print(_plain(f"  {part}", _STYLES[line.tone]), soft_wrap=True)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from config.devices import Supply
 from config.site import Site
 from forecasts.grid import TimeGrid, Vector
 from models.schedule import DayAheadPlan, Miss, Schedule
@@ -58,6 +59,13 @@ def miss_in_words(miss: Miss) -> str:
     return sentence.format(device=miss.device, kind=miss.kind, amount=number(miss.amount))
 
 
+def emissions(site: Site, kg: float, note: str) -> Figure:
+    """A site that states no emission factor does not emit nothing."""
+    if not any(supply.co2_kg_per_kwh for supply in site.devices_of(Supply).values()):
+        return Figure("Emissions", number(None), note="no supply has an emission factor")
+    return Figure("Emissions", number(kg), "kg CO2", note)
+
+
 def shortfalls(schedule: Schedule) -> list[Text]:
     """All that a schedule does not deliver."""
     grid, found = schedule.grid, []
@@ -92,8 +100,7 @@ class PlanWords:
         shed = worst.shed_kwh if self.robust else schedule.shed_kwh
         when = "in that worst case" if self.robust else "if the forecast comes true"
         figures.append(Figure("Load shed", number(shed), "kWh", when, "bad" if shed > _NOTICEABLE else "plain"))
-        figures.append(Figure("Emissions", number(schedule.co2_kg), "kg CO2", "of imports, as forecast"))
-        return [*figures, self._gap()]
+        return [*figures, emissions(self.site, schedule.co2_kg, "of imports, as forecast"), self._gap()]
 
     def _gap(self) -> Figure:
         gap = self.plan.bounds.gap
@@ -113,7 +120,7 @@ class PlanWords:
     def costs(self) -> Table:
         totals = {_COSTS.get(kind, kind): float(money.sum()) for kind, money in self.plan.schedule.costs.items()}
         rows: list[list[str | float]] = [[kind, total] for kind, total in totals.items() if abs(total) >= 0.005]
-        return Table(["Cost", self.site.currency], [*rows, ["Total", self.plan.schedule.cost]])
+        return Table(["Cost", self.site.currency], [*rows, ["Total", self.plan.schedule.cost]], decimals=2)
 
     def worst_case(self) -> list[Text]:
         if not self.robust:

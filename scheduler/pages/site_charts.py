@@ -1,20 +1,23 @@
 """The charts of a site in operation, which reports and the dashboard share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from config.devices import Load
+from config.devices import Load, SwapStation
 from config.site import Site
 from forecasts.grid import TimeGrid, Vector
-from scheduler.pages.blocks import Chart, Trace
+from models.conditions import PlantState
+from models.course import Course, full_kwh, stores_of
+from scheduler.pages.blocks import Chart, Colour, Trace
 
 _VISIBLE_KW = 1e-3
 
 
-def device_colour(site: Site, device: str) -> int:
-    """A device has one colour in every chart."""
-    return list(site.devices).index(device) if device in site.devices else len(site.devices)
+def device_colour(site: Site, device: str) -> Colour:
+    """A device has one colour in every chart. The first load on each bus is grey, so that the plant stands out."""
+    first_loads = {load.bus: name for name, load in reversed(site.devices_of(Load).items())}
+    return "load" if device in first_loads.values() else list(site.devices).index(device)
 
 
 def bus_chart(
@@ -49,9 +52,21 @@ def price_chart(site: Site, grid: TimeGrid, series: Mapping[str, Vector]) -> Cha
     return Chart("Prices", f"{site.currency} per kWh", traces, grid.timezone)
 
 
-def charge_chart(site: Site, grid: TimeGrid, soc: Mapping[str, Vector]) -> Chart:
-    traces = [
-        Trace(store, grid.edges[1:], 100 * fraction, "line", device_colour(site, store))
-        for store, fraction in soc.items()
-    ]
-    return Chart("State of charge", "%", traces, grid.timezone, y_range=(-2, 102))
+def charge_percent(site: Site, course: Course) -> dict[str, Vector]:
+    """How full each store and station is, at every edge of the course's grid."""
+    return {
+        name: 100 * course.levels_kwh(site, name) / (size_kwh(site, course.conditions.state, name) or 1)
+        for name in stores_of(site)
+    }
+
+
+def size_kwh(site: Site, state: PlantState, name: str) -> float:
+    """A station is full when all its batteries are."""
+    store = stores_of(site)[name]
+    if isinstance(store, SwapStation):
+        return full_kwh(store) * float(state.batteries[name].sum())
+    return store.capacity_kwh or 0.0
+
+
+def charge_chart(site: Site, traces: Sequence[Trace]) -> Chart:
+    return Chart("State of charge", "%", traces, site.timezone, y_range=(-2, 102))

@@ -3,8 +3,8 @@
 "use strict";
 
 const PALETTE = [
-  "#3d7fc9", "#ee9b3a", "#3aa981", "#9a6fd0", "#e2c53d", "#52bdd6", "#d9739f", "#a9754d",
-  "#8fb84a", "#7c8da3", "#2c5a8f", "#c96a2b", "#22756a", "#b9a4e6", "#a39127", "#e9a6a0",
+  "#3d7fc9", "#ee9b3a", "#3aa981", "#ecc94b", "#9673cf", "#a9754d", "#de7fa6", "#8fb84a",
+  "#56bfdc", "#b5507f", "#d2682a", "#35609c", "#24807a", "#b9a4e6", "#a39127", "#e9a6a0",
 ];
 const HOUR = 3600;
 const DAY = 24 * HOUR;
@@ -194,7 +194,20 @@ function drawChart(element, chart, { range, now } = {}) {
     view.zoom = "xaxis.range[0]" in change ? [change["xaxis.range[0]"], change["xaxis.range[1]"]] : null;
     render(view);
   });
-  new ResizeObserver(() => plot.clientWidth && plot.clientWidth !== view.width && render(view)).observe(element);
-  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => render(view));
+  view.observer = new ResizeObserver(() => plot.clientWidth && plot.clientWidth !== view.width && render(view));
+  view.observer.observe(element);
   return drawn;
 }
+
+function clearChart(element) {
+  if (element.view) {
+    element.view.observer.disconnect();
+    Plotly.purge(element.view.plot);
+  }
+  element.view = null;
+  element.replaceChildren();
+}
+
+matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
+  for (const element of document.querySelectorAll(".chart")) if (element.view) render(element.view);
+});
