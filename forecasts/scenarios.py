@@ -59,6 +59,12 @@ def peak_days(days: Sequence[Day], names: Collection[str]) -> list[int]:
     return sorted({int(highs.argmax()) for highs in peaks if highs.max() > highs.min()})
 
 
+def leanest_days(days: Sequence[Day], names: Collection[str]) -> list[int]:
+    """For each series that varies from day to day, the place of the day with its lowest mean."""
+    means = (np.array([day.series[name].mean() for day in days]) for name in names)
+    return sorted({int(levels.argmin()) for levels in means if levels.max() > levels.min()})
+
+
 def reduce_days(days: Sequence[Day], count: int, method: Reduction, kept: Collection[int] = ()) -> list[Day]:
     """`count` days that stand for the others, and beside them the `kept` days, each for itself. In order of date."""
     others = [day for place, day in enumerate(days) if place not in kept]

@@ -10,6 +10,8 @@ from scheduler.cli.check import check
 from scheduler.cli.day_ahead import day_ahead
 from scheduler.cli.forecast import forecast
 from scheduler.cli.init import init
+from scheduler.cli.plan import plan
+from scheduler.cli.reliability import reliability
 from scheduler.cli.schema import schema
 
 app = typer.Typer(
@@ -25,6 +27,8 @@ app.command()(schema)
 app.command()(forecast)
 app.command("day-ahead")(day_ahead)
 app.command()(calibrate)
+app.command()(plan)
+app.command()(reliability)
 
 
 @app.callback()

@@ -1,0 +1,1 @@
+"""What to build: investment, risk measures, decomposition, robust planning and reliability."""

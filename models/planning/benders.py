@@ -1,0 +1,266 @@
+"""Multi-cut Benders decomposition, for any of the risk measures.
+
+Cuts come from days with relaxed modes, so the master gives a lower bound. The upper bound is always the cost of
+operation with whole modes. If the two stay apart, the days that are to blame move into the master.
+"""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from config.errors import InputError, NoResultError
+from forecasts.grid import Vector
+from forecasts.scenarios import peak_days, reduce_days
+from models.planning.caps import DAYS_A_YEAR
+from models.planning.cuts import Cuts
+from models.planning.days import DayResult
+from models.planning.master import Master, Proposal
+from models.planning.problem import Point, Problem, pose
+from models.planning.risk import Risk
+from models.schedule import Bounds, Progress
+from models.scope import Role
+from models.solver import NEVER, Deadline, Solver
+
+Ending = Literal["gap", "time", "whole_modes"]
+_SMALLEST_GAP = 1e-7
+_SKETCH_DAYS, _SKETCH_GAP = 10, 3e-3
+# At a size of zero many slopes are valid, most of them far too steep. Just above zero the useful one is found.
+_NUDGE = 1e-7
+# With no time limit, this is how much is spent on a gap that only whole modes in the master can close.
+_MOST_MODES_HELD, _MODES_SECONDS = 6000, 60
+
+
+@dataclass(frozen=True)
+class Effort:
+    gap: float = 1e-4
+    deadline: Deadline = NEVER
+    executor: Executor | None = None
+    progress: Callable[[Progress], None] | None = None
+    interruptible: Callable[[], AbstractContextManager[None]] = nullcontext
+    """Entered around the robust engine, which stops on KeyboardInterrupt and not on the deadline's events."""
+
+
+@dataclass(frozen=True)
+class Operated:
+    """A design whose cost is proven."""
+
+    point: Point
+    cost: float
+    days: list[DayResult]
+    shedding_share: float | None
+    """Of the extreme days."""
+
+
+@dataclass(frozen=True)
+class Solved:
+    best: Operated
+    bounds: Bounds
+    ending: Ending
+    history: tuple[Progress, ...]
+
+
+class Benders:
+    """Keeps its cuts, so that a second risk measure takes few rounds."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._cuts = Cuts(len(problem.days), len(problem.days.keys))
+        self._shed_cuts = Cuts(len(problem.chance.days) if problem.chance else 0, len(problem.choices.keys))
+
+    def search(self, risk: Risk, effort: Effort) -> "_Search":
+        return _Search(self._problem, risk, effort, self._cuts, self._shed_cuts)
+
+    def solve(self, risk: Risk, effort: Effort, start: Vector | None = None, extensive: bool = False) -> Solved:
+        """`start` is a design within the limits. The `extensive` form holds every day in the master from the outset."""
+        search = self.search(risk, effort)
+        if extensive:
+            search.settle(dict.fromkeys(range(len(self._problem.days)), False))
+        else:
+            start = search.sketch() if start is None else start
+            search.prove(search.descend(start, proves_start=True))
+            search.settle({})
+        return search.result()
+
+
+def operate_design(problem: Problem, risk: Risk, sizes: Vector, effort: Effort) -> Operated:
+    """What a given design costs. Under a yearly cap that includes sharing the cap out among the days."""
+    held = replace(problem, choices=problem.choices.held_at(sizes), chance=None)
+    search = Benders(held).search(risk, effort)
+    search.prove(search.descend(sizes) if problem.caps else held.evenly(sizes))
+    assert search.best
+    return search.best
+
+
+class _Search:
+    def __init__(self, problem: Problem, risk: Risk, effort: Effort, cuts: Cuts, shed_cuts: Cuts) -> None:
+        self._problem, self._risk, self._effort, self._cuts, self._shed_cuts = problem, risk, effort, cuts, shed_cuts
+        self._master = Master(problem, risk, cuts, shed_cuts)
+        self._gap, self._deadline, self._started = max(effort.gap, _SMALLEST_GAP), effort.deadline, time.monotonic()
+        self._lower, self._rounds = -np.inf, 0
+        self.best: Operated | None = None
+        self._latest: Operated | None = None
+        self._history: list[Progress] = []
+
+    def _slack(self, cost: float) -> float:
+        return max(self._gap * abs(cost), 1e-4)
+
+    @property
+    def _is_proven(self) -> bool:
+        return self.best is not None and self.best.cost - self._lower <= self._slack(self.best.cost)
+
+    def _bounds(self) -> Bounds:
+        return Bounds(min(self._lower, self.best.cost), self.best.cost) if self.best else Bounds(self._lower, None)
+
+    def _report(self, activity: str) -> None:
+        self._history.append(Progress(time.monotonic() - self._started, self._rounds, self._bounds(), activity))
+        if self._effort.progress:
+            self._effort.progress(self._history[-1])
+
+    def _yearly(self, point: Point, costs: Vector) -> float:
+        measure = self._risk.of(costs, self._problem.days.probabilities)
+        return self._problem.choices.yearly_cost(point.sizes) + DAYS_A_YEAR * measure
+
+    def sketch(self) -> Vector | None:
+        """A good design to start from: the best for a few days that stand for a long history."""
+        problem, days = self._problem, self._problem.days.days
+        if len(days) <= 5 * _SKETCH_DAYS:
+            return None
+        self._report("sketching a design on a few days")
+        few = reduce_days(days, _SKETCH_DAYS, "k-means", peak_days(days, list(days[0].series)[:_SKETCH_DAYS]))
+        point = (
+            Benders(pose(problem.choices, few)).search(self._risk, Effort(_SKETCH_GAP, self._deadline)).descend(None)
+        )
+        return point.sizes if point else None
+
+    def _cut(self, point: Point) -> float:
+        """Learn from a design. Returns its cost with relaxed modes, infinite if too many extreme days shed load."""
+        problem, executor = self._problem, self._effort.executor
+        self._rounds += 1
+        limits = problem.choices.program.upper[: len(point.sizes)]
+        nudged = replace(point, sizes=np.maximum(point.sizes, _NUDGE * limits)).per_day
+        costs, slopes = problem.days.cuts(nudged, executor)
+        self._cuts.add(nudged, costs, slopes)
+        if problem.chance:
+            sizes = np.tile(point.sizes, (len(problem.chance.days), 1))
+            shed, shed_slopes = problem.chance.days.cuts(sizes, executor)
+            is_shedding = problem.chance.shedding(shed)
+            self._shed_cuts.add(sizes, shed * is_shedding, shed_slopes * is_shedding[:, None])
+            if not problem.chance.holds(shed):
+                return np.inf
+        return self._yearly(point, self._cuts.highest(point.per_day)[0])
+
+    def _propose(self, scale: float, deadline: Deadline) -> Proposal:
+        proposal = self._master.solve(self._slack(scale) / 8, deadline)
+        if proposal.lower == np.inf:
+            if not self._problem.chance:
+                raise NoResultError("the solver found no design")
+            cause = f"no design serves all load on {1 - self._problem.chance.risk:.2%} of the extreme days"
+            fix = "Raise `risk`, or allow more or larger candidates."
+            raise InputError(self._problem.choices.site.problem_at(("planning", "extreme_days"), cause, fix))
+        self._lower = max(self._lower, proposal.lower)
+        return proposal
+
+    def descend(self, start: Vector | None, proves_start: bool = False) -> Point | None:
+        """The best design under relaxed modes. From a good start, steps stay near the best design so far."""
+        point = self._problem.evenly(self._problem.choices.cheapest() if start is None else start)
+        best, least, reach, seen = None, np.inf, 0.2, set()
+        while (key := point.per_day.tobytes()) not in seen:
+            seen.add(key)
+            if (cost := self._cut(point)) < least:
+                best, least, reach = point, cost, min(2 * reach, 0.4)
+            else:
+                reach /= 2
+            if proves_start and start is not None and self.best is None and best:
+                self.prove(best, gap=max(self._gap, 0.01))
+            scale = self._yearly(point, self._cuts.highest(point.per_day)[0]) if best is None else least
+            proposal = self._propose(scale, self._deadline)
+            self._report("comparing designs")
+            if not proposal.point or self._deadline.passed or least - self._lower <= 0.8 * self._slack(scale):
+                break
+            point = proposal.point
+            if best and start is not None:
+                point = self._step_from(best, least, reach, proposal)
+        return best
+
+    def _step_from(self, best: Point, least: float, reach: float, far: Proposal) -> Point:
+        assert far.point
+        first, own = self._problem.choices.program, slice(len(best.sizes))
+        width = reach * np.maximum(best.sizes, 0.1 * first.upper[own])
+        width = np.where(first.integer[own], np.ceil(width), width)
+        if (np.abs(far.point.sizes - best.sizes) <= width).all():
+            return far.point
+        box = np.maximum(best.sizes - width, first.lower[own]), np.minimum(best.sizes + width, first.upper[own])
+        near = self._master.solve(self._slack(least) / 8, self._deadline, box)
+        return near.point if near.point and least - near.cost > self._slack(least) / 2 else far.point
+
+    def prove(self, point: Point | None, gap: float | None = None) -> None:
+        """Operate a design with whole modes, which gives an upper bound."""
+        if point is None or self._is_proven:
+            return
+        problem, executor, share = self._problem, self._effort.executor, None
+        self._report("operating the best design")
+        if chance := problem.chance:
+            shed = chance.costs_at(point.sizes, executor, self._deadline)
+            if not chance.holds(shed):
+                return
+            share = chance.share(shed)
+        days = problem.days.operate(point.per_day, gap or self._gap / 8, executor, self._deadline)
+        self._latest = Operated(point, self._yearly(point, np.array([day.cost for day in days])), days, share)
+        if self.best is None or self._latest.cost < self.best.cost:
+            self.best = self._latest
+
+    def settle(self, held: dict[int, bool]) -> None:
+        """Close what gap is left with whole days in the master, starting with those that are `held`."""
+        deadline, seen = self._deadline, set()
+        is_extensive, is_hurried = bool(held), False
+        self._master.hold(held)
+        while not self._is_proven and not (deadline.passed and (self.best or seen or not is_extensive)):
+            blamed = {day: True for day in self._days_to_blame() if not held.get(day)}
+            held |= blamed
+            if blamed and not is_extensive and np.isinf(self._deadline.at):
+                modes = sum(len(self._problem.days.program(day).columns_with(Role.MODE)) for day in held)
+                if modes > _MOST_MODES_HELD:
+                    return
+                deadline, is_hurried = deadline if is_hurried else deadline.within(_MODES_SECONDS), True
+            if not held:
+                return
+            self._master.hold(blamed)
+            self._report(f"solving {len(held):,} of the days as one problem")
+            proposal = self._propose(self.best.cost if self.best else self._rough_cost(), deadline)
+            point = proposal.point or (None if self.best else self._problem.evenly(self._problem.choices.cheapest()))
+            if point is None or (point.per_day.tobytes() in seen and not blamed):
+                return
+            seen.add(point.per_day.tobytes())
+            if not self._is_proven and (self._problem.chance or len(held) < len(self._problem.days)):
+                self._cut(point)
+            self.prove(point)
+
+    def _rough_cost(self) -> float:
+        """The scale of a year's cost before any design is known: that of the first day, with all sizes free."""
+        _, _, problem, _ = self._problem.days.bind(0)
+        return DAYS_A_YEAR * Solver(problem.relaxed()).solve().require("way to operate the site").objective
+
+    def _days_to_blame(self) -> list[int]:
+        """The fewest days whose whole modes account for all but a small part of the gap at the latest design."""
+        if self._latest is None:
+            return []
+        costs, relaxed = np.array([(day.cost, day.relaxed) for day in self._latest.days]).T
+        losses = DAYS_A_YEAR * self._risk.adjusted(costs, self._problem.days.probabilities) * (costs - relaxed)
+        order = np.argsort(losses, kind="stable")
+        return order[np.cumsum(losses[order]) > self._slack(self._latest.cost) / 20].tolist()
+
+    def result(self) -> Solved:
+        if self.best is None:
+            raise NoResultError("no design that meets the limit on extreme days was found in time")
+        if self._lower == -np.inf:
+            self._master = Master(self._problem, self._risk, self._cuts, self._shed_cuts)
+            self._cut(self.best.point)
+            self._propose(self.best.cost, self._deadline)
+        ending: Ending = "gap" if self._is_proven else "time" if self._deadline.passed else "whole_modes"
+        self._report("done")
+        return Solved(self.best, self._bounds(), ending, tuple(self._history))

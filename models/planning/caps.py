@@ -1,0 +1,57 @@
+"""Yearly caps on emissions and on energy bought.
+
+A cap ties the days together. Each day therefore gets an allowance, which is chosen with the design.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from config.planning import Planning
+from models.polynomial import Expression
+from models.scope import Key, Ports, Scope
+
+DAYS_A_YEAR = 365
+Quantity = Literal["co2_kg", "bought_kwh"]
+CAP_KEYS: dict[Quantity, str] = {"co2_kg": "co2_cap_kg_per_year", "bought_kwh": "energy_cap_kwh_per_year"}
+
+
+def yearly_caps(planning: Planning) -> dict[Quantity, float]:
+    return {quantity: cap.amount for quantity, key in CAP_KEYS.items() if (cap := getattr(planning, key))}
+
+
+def allowance_key(quantity: Quantity, day: int = 0) -> Key:
+    return f"\0allowance {day}", quantity
+
+
+@dataclass(frozen=True)
+class Allowances:
+    """An extension of the model: the day's use <= its allowance + an excess at the violation price."""
+
+    quantities: tuple[Quantity, ...]
+    limit: float
+    day: int = 0
+
+    def __call__(self, scope: Scope, elements: dict[str, Ports]) -> Ports:
+        excess = []
+        for quantity in self.quantities:
+            allowance = scope.decision(allowance_key(quantity, self.day), self.limit)
+            excess.append(scope.total(f"excess_{quantity}"))
+            scope.constrain(quantity, [_use(scope, elements, quantity) <= allowance.value + excess[-1]])
+        return Ports(
+            costs={"violation": scope.at_end(scope.site.price_of_violation * sum(excess))},
+            misses={"yearly_cap": excess},
+        )
+
+
+def _use(scope: Scope, elements: dict[str, Ports], quantity: Quantity) -> Expression:
+    """Energy is bought from whatever accounts for emissions, even at a factor of zero. Exports earn nothing back."""
+    sources: Sequence[Ports] = [ports for ports in elements.values() if ports.emissions_kg]
+    if quantity == "co2_kg":
+        return sum(sum(ports.emissions_kg) for ports in sources)
+    total = 0
+    for number, flow in enumerate(flow for ports in sources for flow in ports.injections.values()):
+        bought = scope.variables(f"bought_{number}")
+        scope.constrain(f"bought_{number}", (bought[t] >= flow[t] for t in scope.steps))
+        total += sum(scope.energy(bought))
+    return total

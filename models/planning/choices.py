@@ -1,0 +1,224 @@
+"""What may be bought: the sizes, what they cost a year, and the limits on them."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from config.devices import Converter, Equipment, Renewable, Storage, Supply
+from config.errors import InputError, Problem
+from config.planning import Planning, RenewableShare
+from config.site import Site
+from config.suggest import suggest
+from forecasts.grid import Vector
+from forecasts.scenarios import Day
+from models.linear import LinearProgram, ProgramBuilder
+from models.planning.variants import Design, split_modules
+from models.scope import Key
+from models.solver import Solver
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The first stage of every planning method."""
+
+    site: Site
+    """With candidates split into the parts that the model needs."""
+    parts: dict[str, list[str]]
+    keys: tuple[Key, ...]
+    """The model's size columns. They are the first columns of `program`; helpers for the groups follow."""
+    program: LinearProgram
+    """Its cost is that of a year."""
+    prices: Vector
+    """Per key, what a unit costs to buy."""
+
+    def design(self, values: Vector) -> Design:
+        chosen = dict(zip(self.keys, values.tolist(), strict=False))
+        sizes = {name: sum(chosen[part, "size"] for part in parts) for name, parts in self.parts.items()}
+        sizes |= {name: round(sizes[name]) for name in sizes if not self.site.devices[self.parts[name][0]].sized_freely}
+        return Design(sizes, {name: value for (name, kind), value in chosen.items() if kind == "power"})
+
+    def values(self, design: Design) -> Vector:
+        """The sizes that make up a design, which may come from other choices for the same site."""
+        chosen: dict[Key, float] = {(name, "power"): kw for name, kw in design.power_kw.items()}
+        for name, parts in self.parts.items():
+            left = design.sizes[name]
+            for part in parts:
+                chosen[part, "size"] = min(left, self.program.upper[self.keys.index((part, "size"))])
+                left -= chosen[part, "size"]
+        return np.array([chosen[key] for key in self.keys], dtype=float)
+
+    def tidy(self, values: Vector) -> Vector:
+        """The sizes in a solver's solution, without its dust."""
+        own = slice(len(self.keys))
+        sizes = np.where(self.program.integer[own], values[own].round(), values[own].round(9))
+        return np.where(sizes < 1e-7, 0.0, sizes).clip(self.program.lower[own], self.program.upper[own])
+
+    def cheapest(self) -> Vector:
+        return self.tidy(Solver(self.program).solve().require("design within the limits").values)
+
+    def yearly_cost(self, sizes: Vector) -> float:
+        return float(self.program.cost[: len(self.keys)] @ sizes)
+
+    def held_at(self, sizes: Vector) -> "Choices":
+        return replace(self, program=self.program.with_fixed(np.arange(len(sizes)), sizes))
+
+
+def annuity(rate: float, years: float) -> float:
+    """What each unit of a purchase costs a year."""
+    return rate / -math.expm1(-years * math.log1p(rate)) if rate else 1 / years
+
+
+def planning_of(site: Site) -> Planning:
+    if site.planning is None:
+        fix = "Add `planning: {history: FILE, discount_rate: 0.06}`, where FILE has a column for each series."
+        raise InputError(site.problem_at(("planning",), "is missing", fix))
+    return site.planning
+
+
+def list_choices(site: Site, days: Sequence[Day], failing: Mapping[str, int] | None = None) -> Choices:
+    """`failing` is how many modules of each candidate can fail in one day."""
+    planning = planning_of(site)
+    if problems := list(_faults(site, planning)):
+        raise InputError(*problems)
+    split, parts = split_modules(site, failing or {})
+    builder, columns, prices = ProgramBuilder(), {}, []
+    for name, device in split.devices.items():
+        if invest := device.invest:
+            offers = [("size", invest.units or invest.max, invest.cost, invest.fixed_cost)]
+            if invest.power_cost is not None:
+                offers.append(("power", invest.max_kw or invest.max, invest.power_cost, 0))
+            for kind, limit, price, upkeep in offers:
+                columns[name, kind] = column = int(builder.columns(1, 0, limit or 0, invest.units is not None)[0])
+                builder.add_cost(column, price * annuity(planning.discount_rate, invest.lifetime_years) + upkeep)
+                prices.append(price)
+    limits = _Limits(builder, split, columns, parts)
+    limits.order_modules()
+    if planning.budget is not None:
+        limits.add(("budget",), dict(enumerate(prices)), upper=planning.budget)
+    limits.add_groups(planning)
+    if planning.renewable_share:
+        limits.add_share(planning.renewable_share, days)
+    choices = Choices(split, parts, tuple(columns), builder.build(), np.array(prices))
+    limits.require_a_design(choices.program)
+    return choices
+
+
+def _faults(site: Site, planning: Planning) -> Iterator[Problem]:
+    candidates = [name for name, device in site.devices.items() if device.invest]
+    if not candidates:
+        fix = (
+            "Give each device that might be built an `invest` key, such as {units: 2, cost: 9000, lifetime_years: 20}."
+        )
+        yield site.problem_at(("devices",), "there is no candidate", fix)
+    for name, device in site.devices.items():
+        if device.invest and device.invest.power_cost is not None and not isinstance(device, Storage):
+            yield site.problem_at(("devices", name, "invest", "power_cost"), "is for stores only", "Remove it.")
+        if isinstance(device, Supply) and device.peak_charge:
+            cause = "a plan treats days as independent, so it cannot price a monthly peak"
+            fix = (
+                "Remove it for planning. To price one peak for the whole year, give the supply `invest: {max: KW, "
+                f"cost: 0, fixed_cost: {12 * device.peak_charge.price_per_kw:g}, lifetime_years: 1}}`."
+            )
+            yield site.problem_at(("devices", name, "peak_charge"), cause, fix)
+    for key in ("at_most_one_of", "at_least_one_of"):
+        for number, group in enumerate(getattr(planning, key)):
+            for name in group:
+                place = ("planning", key, number)
+                if name not in candidates:
+                    yield site.problem_at(
+                        place, f"{name!r} is not a candidate", suggest(name, candidates, "candidates")
+                    )
+                elif key == "at_least_one_of" and site.devices[name].sized_freely:
+                    yield site.problem_at(place, f"{name!r} can be built as small as one likes", "Give it `units`.")
+
+
+class _Limits:
+    """Rows on the sizes, each under the key of the site file that asks for it."""
+
+    def __init__(self, builder: ProgramBuilder, site: Site, columns: dict[Key, int], parts: dict[str, list[str]]):
+        self._builder, self._site, self._columns, self._parts = builder, site, columns, parts
+        self._rows: dict[tuple[str | int, ...], int] = {}
+
+    def add(self, key: tuple, factors: dict[int, float], lower: float = -np.inf, upper: float = np.inf) -> None:
+        row = int(self._builder.rows(1, lower, upper)[0])
+        self._builder.add(row, np.array(list(factors), dtype=int), np.array(list(factors.values()), dtype=float))
+        if key:
+            self._rows[key] = row
+
+    def _only_with(self, part: str, switch: int) -> None:
+        invest = self._site.devices[part].invest
+        assert invest
+        self.add((), {self._columns[part, "size"]: 1, switch: -(invest.units or invest.max or 0)}, upper=0)
+
+    def order_modules(self) -> None:
+        for parts in self._parts.values():
+            for earlier, later in zip(parts, parts[1:], strict=False):
+                self._only_with(later, self._columns[earlier, "size"])
+
+    def add_groups(self, planning: Planning) -> None:
+        for number, group in enumerate(planning.at_most_one_of):
+            chosen = {name: int(self._builder.columns(1, upper=1, integer=True)[0]) for name in dict.fromkeys(group)}
+            for name, switch in chosen.items():
+                self._only_with(self._parts[name][0], switch)
+            self.add(("at_most_one_of", number), dict.fromkeys(chosen.values(), 1.0), upper=1)
+        for number, group in enumerate(planning.at_least_one_of):
+            firsts = [self._columns[self._parts[name][0], "size"] for name in group]
+            self.add(("at_least_one_of", number), dict.fromkeys(firsts, 1.0), lower=1)
+
+    def add_share(self, share: RenewableShare, days: Sequence[Day]) -> None:
+        """min <= renewable kW / all kW <= max (Xuan et al., eq. 29)."""
+        site = self._site
+        carriers = {bus.carrier for bus in site.buses.values()}
+        if share.carrier not in carriers:
+            cause, fix = f"no bus carries {share.carrier!r}", suggest(share.carrier, carriers, "carriers")
+            raise InputError(site.problem_at(("planning", "renewable_share"), cause, fix))
+        ratings = {name: _rating_kw(site, name, device, share.carrier, days) for name, device in site.devices.items()}
+        for key, limit, sign in (("min", share.min, -1), ("max", share.max, 1)):
+            terms = {
+                name: sign * kw * (isinstance(site.devices[name], Renewable) - limit) for name, kw in ratings.items()
+            }
+            factors = {column: terms.pop(name) for (name, kind), column in self._columns.items() if kind == "size"}
+            self.add(("renewable_share", key), factors, upper=-sum(terms.values()))
+
+    def require_a_design(self, program: LinearProgram) -> None:
+        """Names a set of limits that cannot be met together, and from which none can be left out."""
+
+        def can_meet(keys: list[tuple[str | int, ...]]) -> bool:
+            lower, upper = program.row_lower.copy(), program.row_upper.copy()
+            lifted = [row for key, row in self._rows.items() if key not in keys]
+            lower[lifted], upper[lifted] = -np.inf, np.inf
+            return Solver(replace(program, row_lower=lower, row_upper=upper)).solve().found
+
+        clashing = list(self._rows)
+        if can_meet(clashing):
+            return
+        for key in self._rows:
+            if not can_meet(others := [other for other in clashing if other != key]):
+                clashing = others
+        beside = " and ".join(f"`{'.'.join(map(str, key))}`" for key in clashing[1:])
+        cause = "no design can meet this limit" + (f" together with {beside}" if beside else "")
+        raise InputError(self._site.problem_at(("planning", *clashing[0]), cause, "Loosen it, or add candidates."))
+
+
+def _rating_kw(site: Site, name: str, device: Equipment, carrier: str, days: Sequence[Day]) -> float:
+    """What one unit of a device's size can feed to a carrier. A series counts with its highest value."""
+
+    def top(value: float | str | None) -> float:
+        return max(float(day.series[value].max()) for day in days) if isinstance(value, str) else value or 0.0
+
+    if isinstance(device, Converter):
+        fed = sum(top(ratio) for bus, ratio in device.outputs.items() if site.buses[bus].carrier == carrier)
+        rated = 1.0 if device.sized_freely else top(device.capacity_kw)
+        return rated * fed / top(device.outputs.get(device.main_bus, 1.0))
+    if not isinstance(device, Renewable | Supply) or site.buses[device.bus].carrier != carrier:
+        return 0.0
+    if device.sized_freely:
+        return 1.0
+    if isinstance(device, Renewable):
+        return device.capacity_kw or top(device.available_kw)
+    if device.import_kw is None:
+        cause = "has no limit, so the renewable share of the installed power is not defined"
+        raise InputError(site.problem_at(("devices", name), cause, "Give it `import_kw`."))
+    return top(device.import_kw)

@@ -1,0 +1,185 @@
+"""The master problem of Benders decomposition: the best design, if each day cost no more than its cuts say.
+
+The measure of the days' costs is their largest mean over a set of distributions. The master holds one row for each
+distribution that it has met, and adds the worst one for its present answer until none is violated.
+
+Where it can, it has no column for a day: a row is then the mean of each day's highest cut. That is the multi-cut
+bound, from a problem whose size does not grow with the history.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from forecasts.grid import Vector
+from models.linear import LinearProgram, ProgramBuilder
+from models.planning.caps import DAYS_A_YEAR
+from models.planning.cuts import Cuts
+from models.planning.problem import Chance, Point, Problem, with_rows
+from models.planning.risk import Risk
+from models.solver import Deadline, Solution, Solver
+
+# With more sizes than this, means of cuts take too many rows to describe the cost.
+_MOST_SIZES_FOR_MEANS = 16
+_ROWS_KEPT = 150
+_MOST_ROUNDS = 2000
+# Sub-MIP heuristics cost more than the few branches that these problems need.
+_OPTIONS = {"mip_heuristic_run_rins": False, "mip_heuristic_run_rens": False, "mip_feasibility_tolerance": 1e-7}
+
+
+@dataclass(frozen=True)
+class Proposal:
+    lower: float
+    """A year's cost that no design within the searched box beats. Infinite if there is no such design."""
+    point: Point | None
+    cost: float
+    """What the master takes the point to cost a year."""
+
+
+class Master:
+    def __init__(self, problem: Problem, risk: Risk, cuts: Cuts, shed_cuts: Cuts) -> None:
+        self._problem, self._risk, self._cuts, self._shed_cuts = problem, risk, cuts, shed_cuts
+        self._held: dict[int, bool] = {}
+        self._rows: list[tuple[Vector, Vector, float]] = []
+
+    def hold(self, days: Mapping[int, bool]) -> None:
+        """Take in the whole operation of these days in place of their cuts: with whole modes where True."""
+        self._held |= days
+        self._rows = []
+
+    @property
+    def _has_day_columns(self) -> bool:
+        return bool(self._held or self._problem.caps) or len(self._problem.choices.keys) > _MOST_SIZES_FOR_MEANS
+
+    def solve(self, tolerance: float, deadline: Deadline, box: tuple[Vector, Vector] | None = None) -> Proposal:
+        """To within `tolerance` of a year's cost. Only a master that holds whole days can come back with nothing."""
+        self._build(box)
+        tolerance /= DAYS_A_YEAR
+        patient = deadline if self._held else Deadline()
+        relaxed = self._refine(self._program.relaxed(), tolerance, deadline, patient)
+        lower, best, best_cost = relaxed.bound, None, np.inf
+        integers = np.flatnonzero(self._program.integer)
+        if relaxed.found and not len(integers):
+            best, best_cost = relaxed.values, self._cost_at(relaxed.values)
+        while relaxed.found and len(integers) and best_cost - lower > tolerance:
+            rows = len(self._rows)
+            whole = Solver(self._program, **_OPTIONS).solve(deadline, 0.0, tolerance / 4)
+            lower = max(lower, whole.bound)
+            if not whole.found:
+                break
+            fixed = self._program.with_fixed(integers, whole.values[integers].round())
+            self._separate(whole.values, tolerance)
+            refined = whole if len(self._rows) == rows else self._refine(fixed, tolerance, deadline, patient)
+            values = refined.values if refined.found else whole.values
+            if (cost := self._cost_at(values)) < best_cost:
+                best, best_cost = values, cost
+            if len(self._rows) == rows or deadline.passed:
+                break
+        return Proposal(DAYS_A_YEAR * lower, None if best is None else self._point(best), DAYS_A_YEAR * best_cost)
+
+    def _refine(self, program: LinearProgram, tolerance: float, deadline: Deadline, patient: Deadline) -> Solution:
+        """Solve an LP that differs from the master in its columns only, adding rows to both until none is violated."""
+
+        def grown() -> LinearProgram:
+            return replace(self._program, lower=program.lower, upper=program.upper, integer=program.integer)
+
+        solver = Solver(grown())
+        solution = solver.solve(patient)
+        for _ in range(_MOST_ROUNDS):
+            if not solution.found or not self._separate(solution.values, tolerance) or deadline.passed:
+                break
+            solver.extend(grown())
+            if (better := solver.solve(patient)).status != "time_limit":
+                solution = better
+        return solution
+
+    def _point(self, values: Vector) -> Point:
+        allowances, problem = values[self._allowances].clip(0), self._problem
+        means = np.maximum(problem.days.probabilities @ allowances, 1e-300)
+        return Point(problem.choices.tidy(values), allowances * np.minimum(list(problem.caps.values()) / means, 1))
+
+    def _cost_at(self, values: Vector) -> float:
+        columns, factors, constant = self._row_at(values)
+        return float(self._program.cost @ values - values[self._measure] + factors @ values[columns] + constant)
+
+    def _row_at(self, values: Vector) -> tuple[Vector, Vector, float]:
+        """Columns, factors and a constant whose sum is the measure at `values`, and nowhere above it."""
+        probabilities = self._problem.days.probabilities
+        if self._has_day_columns:
+            return self._costs, self._risk.adjusted(values[self._costs], probabilities), 0.0
+        heights, constants, slopes = self._cuts.highest(np.tile(values[self._sizes], (len(probabilities), 1)))
+        worst = self._risk.adjusted(heights, probabilities)
+        return self._sizes, worst @ slopes, float(worst @ constants)
+
+    def _separate(self, values: Vector, tolerance: float) -> bool:
+        columns, factors, constant = row = self._row_at(values)
+        if factors @ values[columns] + constant - values[self._measure] <= tolerance / 4:
+            return False
+        self._rows.append(row)
+        dense = np.zeros((1, len(values)))
+        dense[0, columns], dense[0, self._measure] = factors, -1
+        self._program = with_rows(self._program, dense, np.array([-constant]))
+        return True
+
+    def _build(self, box: tuple[Vector, Vector] | None) -> None:
+        """In money a day."""
+        first, builder = self._problem.choices.program, ProgramBuilder()
+        self._sizes = np.arange(len(self._problem.choices.keys))
+        lower, upper = first.lower.copy(), first.upper.copy()
+        if box:
+            lower[self._sizes], upper[self._sizes] = box
+        columns = builder.columns(len(lower), lower, upper, first.integer)
+        builder.add_cost(columns, first.cost / DAYS_A_YEAR)
+        builder.add_block(builder.rows(len(first.row_lower), first.row_lower, first.row_upper), columns, first.matrix)
+        self._measure = int(builder.columns(1, -np.inf)[0])
+        builder.add_cost(self._measure, 1)
+        self._add_allowances(builder)
+        if self._has_day_columns:
+            self._add_days(builder)
+        if self._problem.chance:
+            self._add_chance(builder, self._problem.chance)
+        self._rows = self._rows[-_ROWS_KEPT:] or ([] if self._has_day_columns else [self._row_at(lower)])
+        for row_columns, factors, constant in self._rows:
+            builder.add(builder.rows(1, upper=-constant), np.append(row_columns, self._measure), np.append(factors, -1))
+        self._program = builder.build()
+
+    def _add_allowances(self, builder: ProgramBuilder) -> None:
+        probabilities, caps = self._problem.days.probabilities, np.array(list(self._problem.caps.values()))
+        self._allowances = builder.columns(len(probabilities) * len(caps)).reshape(len(probabilities), len(caps))
+        builder.add(builder.rows(len(caps), upper=caps), self._allowances, probabilities[:, None])
+
+    def _add_days(self, builder: ProgramBuilder) -> None:
+        operation = self._problem.days
+        self._costs = builder.columns(len(operation), -np.inf)
+        self._risk.add_rows(builder, self._costs, operation.probabilities, self._measure)
+        first_stage = np.hstack([np.tile(self._sizes, (len(operation), 1)), self._allowances])
+        days, constants, slopes = self._cuts.distinct()
+        is_cut = ~np.isin(days, list(self._held))
+        rows = builder.rows(is_cut.sum(), upper=-constants[is_cut])
+        builder.add(rows[:, None], first_stage[days[is_cut]], slopes[is_cut])
+        builder.add(rows, self._costs[days[is_cut]], -1)
+        for day, has_whole_modes in self._held.items():
+            _, _, problem, shared = operation.bind(day)
+            columns = np.empty(len(problem.cost), int)
+            own = np.setdiff1d(np.arange(len(columns)), shared)
+            integer = problem.integer[own] & has_whole_modes
+            columns[own] = builder.columns(len(own), problem.lower[own], problem.upper[own], integer)
+            columns[shared] = first_stage[day]
+            rows = builder.rows(len(problem.row_lower), problem.row_lower, problem.row_upper)
+            builder.add_block(rows, columns, problem.matrix)
+            total = builder.rows(1, upper=-problem.offset)
+            builder.add(total, np.append(columns, self._costs[day]), np.append(problem.cost, -1))
+
+    def _add_chance(self, builder: ProgramBuilder, chance: Chance) -> None:
+        """A day's cuts on shedding hold at zero unless the day is excused. Few enough days are."""
+        first, probabilities = self._problem.choices.program, chance.days.probabilities
+        days, constants, slopes = self._shed_cuts.distinct()
+        most = constants + np.maximum(slopes * first.lower[self._sizes], slopes * first.upper[self._sizes]).sum(axis=1)
+        kept = chance.shedding(most)
+        excusable, place = np.unique(days[kept], return_inverse=True)
+        excused = builder.columns(len(excusable), upper=probabilities[excusable] <= chance.risk + 1e-9, integer=True)
+        builder.add(builder.rows(1, upper=chance.risk + 1e-9), excused, probabilities[excusable])
+        rows = builder.rows(kept.sum(), upper=-constants[kept])
+        builder.add(rows[:, None], self._sizes, slopes[kept])
+        builder.add(rows, excused[place], -most[kept])

@@ -1,0 +1,1 @@
+"""How much load a site fails to serve, by sequential Monte Carlo simulation."""

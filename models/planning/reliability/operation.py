@@ -1,0 +1,184 @@
+"""How the simulated site is run: for the least cost while all is well, and for the least shedding while it is not."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from config.devices import Converter, Load, Storage, Supply, SwapStation
+from config.site import Carbon, Site
+from forecasts.grid import TimeGrid, Vector
+from forecasts.scenarios import Day
+from models.conditions import Conditions, PlantState, Target
+from models.planning.days import Relaxations, with_whole_modes
+from models.planning.variants import shedding_only, with_keys
+from models.program import Program, compile_site
+from models.readout import read_schedule
+from models.schedule import Schedule
+from models.scope import Options, Ports, Role, Scope
+from models.solver import NEVER
+
+# Per store or station, its kWh and then a station's batteries on each level. In a path, a row for each step's edge.
+Levels = dict[str, Vector]
+WINDOW_STEPS = 12
+_WARM_UP_DAYS = 30
+_GAP = 1e-3
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The history, step after step, with nothing broken."""
+
+    site: Site
+    step_seconds: int
+    starts: Vector
+    series: dict[str, Vector]
+    path: Levels
+    unserved_kw: Vector
+    """Per step, and bus of `demand_buses`."""
+    is_busy: dict[str, Vector]
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+
+@dataclass(frozen=True)
+class _Steering:
+    """An extension of the model. Stores keep to their signal where that is free, and earlier load comes first."""
+
+    lag_price: float
+    discount_a_step: float
+
+    def __call__(self, scope: Scope, elements: dict[str, Ports]) -> Ports:
+        steering = 0
+        for number, (name, ports) in enumerate(elements.items()):
+            if stored := ports.reports.get("stored_kwh"):
+                wanted = scope.inputs(lambda now, name=name: now.signals[name])  # type: ignore[misc]
+                lag = scope.variables(f"lag_{number}")
+                scope.constrain(f"lag_{number}", (stored[t] + lag[t] >= wanted[t] for t in scope.steps))
+                steering += self.lag_price * sum(lag)
+            for kind in ("shed", "missed_swaps"):
+                steering -= sum(self.discount_a_step * t * cost for t, cost in enumerate(ports.costs.get(kind, ())))
+            # Even a load whose shedding costs nothing is served where it can be.
+            steering += self.lag_price * sum(ports.reports.get("shed_kw", ()))
+        return Ports(steering=steering)
+
+
+def demand_buses(site: Site) -> list[str]:
+    used = {device.bus for device in site.devices.values() if isinstance(device, Load | SwapStation)}
+    return [bus for bus in site.buses if bus in used]
+
+
+def _least_shed_price(site: Site) -> float:
+    prices = (load.shed_price for load in site.devices_of(Load).values() if load.shed_price)
+    return min(prices, default=site.top_shed_price or 1.0)
+
+
+def _unserved_kw(site: Site, schedule: Schedule) -> Vector:
+    """A missed swap counts as the energy that it would have handed over."""
+    unserved = {bus: np.zeros(len(schedule.grid)) for bus in demand_buses(site)}
+    for name, load in site.devices_of(Load).items():
+        unserved[load.bus] += schedule.shed_kw[name]
+    for name, station in site.devices_of(SwapStation).items():
+        swap_kwh = station.band_kwh * (len(station.initial_batteries) - 1)
+        unserved[station.bus] += swap_kwh * schedule.details[name]["missed_swaps"] / schedule.grid.hours
+    return np.column_stack(list(unserved.values()))
+
+
+def _path(schedule: Schedule) -> Levels:
+    """At each step's end."""
+    return {
+        name: np.vstack([kwh, *schedule.details.get(name, {}).get("batteries", ())]).T
+        for name, kwh in schedule.stored_kwh.items()
+    }
+
+
+def _state(levels: Levels) -> PlantState:
+    stored = {name: max(float(row[0]), 0.0) for name, row in levels.items()}
+    return PlantState(stored, {name: row[1:].clip(0) for name, row in levels.items() if len(row) > 1})
+
+
+def _initial_kwh(site: Site) -> dict[str, float]:
+    stores = {name: (one.initial_soc or 0) * (one.capacity_kwh or 0) for name, one in site.devices_of(Storage).items()}
+    return stores | {
+        name: one.band_kwh * sum(band * count for band, count in enumerate(one.initial_batteries))
+        for name, one in site.devices_of(SwapStation).items()
+    }
+
+
+def run_baseline(site: Site, days: Sequence[Day]) -> Baseline:
+    """Each day starts where the last ended, and aims to end at the initial charge. Serving load comes first."""
+    site = with_keys(site, Supply, peak_charge=None).model_copy(
+        update={"carbon": Carbon(price_per_kg=site.carbon.price_per_kg)}
+    )
+    price, initial = _least_shed_price(site), _initial_kwh(site)
+    options = Options("recourse", extensions=(_Steering(2e-6 * price, 0.0),))
+    targets = {name: Target(kwh, price / 2) for name, kwh in initial.items()}
+    relaxations, levels, start, schedules = Relaxations(), {}, {}, []
+    # The history repeats, so its first day starts from what its last days leave.
+    for place in range(-_WARM_UP_DAYS if initial else 0, len(days)):
+        day = days[place % len(days)]
+        signals = {name: np.full(len(day.grid), kwh) for name, kwh in initial.items()}
+        program = compile_site(site, day.grid, options)
+        inputs = program.inputs(Conditions(day.grid, day.series, _state(levels), targets=targets, signals=signals))
+        problem = program.bind(inputs)
+        solution = with_whole_modes(program, problem, relaxations.solve(problem, day.grid), _GAP, NEVER)
+        schedule = read_schedule(program, day.grid, inputs, solution.values)
+        levels = {name: rows[-1] for name, rows in _path(schedule).items()}
+        if place < 0:
+            start = levels
+        else:
+            schedules.append(schedule)
+    paths = [_path(schedule) for schedule in schedules]
+    return Baseline(
+        site=site,
+        step_seconds=days[0].grid.edges[1] - days[0].grid.start,
+        starts=np.concatenate([day.grid.edges[:-1] for day in days]),
+        series={name: np.concatenate([day.series[name] for day in days]) for name in days[0].series},
+        path={name: np.vstack([row, *(path[name] for path in paths)]) for name, row in start.items()},
+        unserved_kw=np.vstack([_unserved_kw(site, schedule) for schedule in schedules]),
+        is_busy={name: np.concatenate([_is_busy(one, name) for one in schedules]) for name in site.devices},
+    )
+
+
+def _is_busy(schedule: Schedule, device: str) -> Vector:
+    return np.abs(list(schedule.dispatch[device].values())).max(axis=0) > 1e-7
+
+
+class Responder:
+    """Plans the next steps as if what is broken now stayed broken, and nothing else broke. Any unit starts at once."""
+
+    def __init__(self, baseline: Baseline) -> None:
+        self._baseline, self._relaxations = baseline, Relaxations()
+        self._site = site = with_keys(shedding_only(baseline.site), Converter, commitment=None)
+        steering = _Steering(1e-3 * _least_shed_price(site) / WINDOW_STEPS, 0.002)
+        self._program: Program = compile_site(site, self._grid(0), Options("recourse", extensions=(steering,)))
+        # Surplus is free here, so a store or a meter gains nothing from running both ways at once.
+        simple = {*site.devices_of(Storage), *site.devices_of(Supply)}
+        roles, columns = self._program.roles, self._program.columns
+        self._needs_modes = any(roles[own[0]] == Role.MODE and key[0] not in simple for key, own in columns.items())
+
+    def _grid(self, step: int) -> TimeGrid:
+        edges = self._baseline.starts[step] + self._baseline.step_seconds * np.arange(WINDOW_STEPS + 1)
+        return TimeGrid(tuple(edges.tolist()), self._site.timezone)
+
+    def plan(self, step: int, down: Collection[str], levels: Levels) -> tuple[Vector, Levels]:
+        """From a step of the history: what goes unserved in each step, and the stores' path from `levels` on."""
+        baseline, program, grid = self._baseline, self._program, self._grid(step)
+        steps = (step + np.arange(WINDOW_STEPS)) % len(baseline)
+        conditions = Conditions(
+            grid,
+            {name: values[steps] for name, values in baseline.series.items()},
+            _state(levels),
+            outages=dict.fromkeys(down, tuple(range(WINDOW_STEPS))),
+            targets=dict.fromkeys(levels, Target(0.0, 0.0)),
+            signals={name: rows[steps + 1, 0] for name, rows in baseline.path.items()},
+        )
+        inputs = program.inputs(conditions)
+        problem = program.bind(inputs)
+        solution = self._relaxations.solve(problem, grid)
+        if self._needs_modes:
+            solution = with_whole_modes(program, problem, solution, _GAP, NEVER)
+        schedule = read_schedule(program, grid, inputs, solution.values)
+        path = {name: np.vstack([levels[name], rows]) for name, rows in _path(schedule).items()}
+        return _unserved_kw(self._site, schedule), path

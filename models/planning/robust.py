@@ -1,0 +1,157 @@
+"""Robust planning (Xiong et al.) on the engine that commits the day ahead.
+
+A year costs the annuities plus, for each typical day, two worst cases: normal operation under the forecast errors,
+and the load that is shed under those errors and the outages together.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Literal
+
+import numpy as np
+
+from config.devices import Storage
+from config.errors import InputError
+from config.site import Site
+from config.uncertainty import Outages, Uncertainty
+from forecasts.scenarios import Day, probabilities
+from models.conditions import Conditions
+from models.planning.benders import Effort
+from models.planning.caps import DAYS_A_YEAR, Allowances, allowance_key, yearly_caps
+from models.planning.choices import Choices, list_choices, planning_of
+from models.planning.days import planning_options
+from models.planning.variants import Design, shedding_only, with_keys
+from models.readout import read_schedule
+from models.robust.ccg import Settings, solve_robust
+from models.robust.master import FirstStage, Limit
+from models.robust.operation import Outcome
+from models.robust.period import Period
+from models.schedule import Bounds, Progress, Schedule
+from models.scope import Extension, Key, Ports, Scope
+
+Guard = Literal["robust", "n-1", "deterministic"]
+
+
+@dataclass(frozen=True)
+class WorstDay:
+    """The worst that was found for one typical day."""
+
+    date: date
+    days_a_year: float
+    operating_cost: float
+    co2_kg: float
+    outages: dict[str, tuple[int, ...]]
+    shed_cost: float
+    shed_kwh: float
+    """Under `outages`."""
+
+
+@dataclass(frozen=True)
+class RobustPlan:
+    design: Design
+    is_proven: bool
+    bounds: Bounds
+    worst: list[WorstDay]
+    history: tuple[Progress, ...]
+
+
+@dataclass(frozen=True)
+class _Declared:
+    """An extension of the model that only declares first-stage columns: a key, its limit and whether it is whole."""
+
+    columns: tuple[tuple[Key, float, bool], ...]
+
+    def __call__(self, scope: Scope, elements: dict[str, Ports]) -> Ports:
+        for column in self.columns:
+            scope.decision(*column)
+        return Ports()
+
+
+def plan_robustly(site: Site, days: Sequence[Day], guard: Guard, effort: Effort) -> RobustPlan:
+    uncertainty = _uncertainty(site, guard)
+    site = site.model_copy(update={"uncertainty": uncertainty})
+    choices = list_choices(site, days, _most_failing(site))
+    first_stage, normal, contingent = _pose(choices, days)
+
+    def report(progress: Progress) -> None:
+        if effort.progress:
+            effort.progress(replace(progress, activity=progress.activity.replace("commitment", "design")))
+
+    with effort.interruptible():
+        found = solve_robust(
+            [*normal, *contingent], Settings(effort.gap, effort.deadline.remaining), first_stage, report
+        )
+    sizes = choices.tidy(np.array([found.decisions[key][0] for key in choices.keys]))
+    whole_of = {part: name for name, parts in choices.parts.items() for part in parts}
+    worst = []
+    for place, day in enumerate(days):
+        usual = _read(normal[place], found.worst[place])
+        outages: dict[str, tuple[int, ...]] = {}
+        shed_cost = shed_kwh = 0.0
+        if contingent and (outcome := found.worst[len(days) + place]).cost > 1e-6:
+            shed_cost, shed_kwh = outcome.cost, _read(contingent[place], outcome).shed_kwh
+            for part, steps in outcome.scenario.outage:
+                name = whole_of.get(part, part)
+                outages[name] = tuple(sorted({*steps, *outages.get(name, ())}))
+        cost = found.worst[place].cost
+        worst.append(WorstDay(day.date, normal[place].weight, cost, usual.co2_kg, outages, shed_cost, shed_kwh))
+    return RobustPlan(choices.design(sizes), found.status == "optimal", found.bounds, worst, found.history)
+
+
+def _read(period: Period, outcome: Outcome) -> Schedule:
+    assert outcome.values is not None
+    inputs = period.program.inputs(period.conditions_in(outcome.scenario))
+    return read_schedule(period.program, period.conditions.grid, inputs, outcome.values)
+
+
+def _uncertainty(site: Site, guard: Guard) -> Uncertainty:
+    if guard == "n-1":
+        if not site.uncertainty.outages:
+            cause, fix = "lists no outages to plan against", "Add `outages: {devices: [...]}`."
+            raise InputError(site.problem_at(("uncertainty",), cause, fix))
+        return Uncertainty(outages=Outages(devices=site.uncertainty.outages.devices, simultaneous=1))
+    return site.uncertainty if guard == "robust" else Uncertainty()
+
+
+def _most_failing(site: Site) -> dict[str, int]:
+    """Per device, how many of its modules can fail in one day."""
+    outages = site.uncertainty.outages
+    if outages is None:
+        return {}
+    limits = [outages.events, None if outages.duration else outages.simultaneous]
+    units = {name: invest.units or 1 for name in outages.devices if (invest := site.devices[name].invest)}
+    return {name: min(limit for limit in (count, *limits) if limit is not None) for name, count in units.items()}
+
+
+def _pose(choices: Choices, days: Sequence[Day]) -> tuple[FirstStage, list[Period], list[Period]]:
+    """The first stage, the periods of normal operation, and those with outages."""
+    site, program = choices.site, choices.program
+    weights, caps = DAYS_A_YEAR * probabilities(days), yearly_caps(planning_of(site))
+    switches = [("\0group", str(column)) for column in range(len(choices.keys), len(program.cost))]
+    keys = [*choices.keys, *switches]
+    limits = [
+        Limit({keys[column]: row[column] for column in np.flatnonzero(row)}, lower, upper)
+        for row, lower, upper in zip(program.matrix.toarray(), program.row_lower, program.row_upper, strict=True)
+    ]
+    # Every period must know every first-stage column, even those that it does not use.
+    extra = [(key, 1.0, True) for key in switches]
+    for quantity, cap in caps.items():
+        shares = {allowance_key(quantity, day): float(weight) for day, weight in enumerate(weights)}
+        limits.append(Limit(shares, upper=cap))
+        extra += [(key, cap / weight, False) for key, weight in shares.items()]
+    declared: tuple[Extension, ...] = (_Declared(tuple(extra)),) if extra else ()
+
+    def period(variant: Site, place: int, *extensions: Extension) -> Period:
+        conditions = Conditions(days[place].grid, days[place].series)
+        return Period(variant, conditions, planning_options(*declared, *extensions), float(weights[place]))
+
+    usual = site.model_copy(update={"uncertainty": Uncertainty(series=site.uncertainty.series)})
+    # In an emergency a store may use its whole range (Xiong et al., eq. 7).
+    emergency = with_keys(shedding_only(site), Storage, min_soc=0.0, max_soc=1.0)
+    places = range(len(days))
+    normal = [period(usual, day, *([Allowances(tuple(caps), np.inf, day)] if caps else [])) for day in places]
+    outages = site.uncertainty.outages
+    can_fail = outages and outages.simultaneous and outages.events != 0
+    first_stage = FirstStage(dict(zip(keys, program.cost.tolist(), strict=True)), tuple(limits))
+    return first_stage, normal, [period(emergency, day) for day in places if can_fail]

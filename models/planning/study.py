@@ -1,0 +1,180 @@
+"""A whole planning study: reduce the days, choose a design, judge it on all days, and set others beside it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from config.devices import Load, Renewable, Storage
+from config.errors import InputError, Problem
+from config.site import Site
+from forecasts.scenarios import Day, leanest_days, peak_days, reduce_days
+from models.planning.benders import Benders, Effort, Ending, Operated, operate_design
+from models.planning.choices import list_choices, planning_of
+from models.planning.plan import (
+    ON_TYPICAL_DAYS,
+    Alternative,
+    Appraisal,
+    ExtremeDayCheck,
+    Plan,
+    Purchase,
+    ReductionError,
+    Request,
+)
+from models.planning.problem import pose, require_reachable_caps, require_sizable
+from models.planning.reliability.assessment import assess
+from models.planning.reliability.failures import failing_devices
+from models.planning.risk import CVaR, KullbackLeibler, Risk, adjusted_risk, kl_radius
+from models.planning.robust import Guard, RobustPlan, plan_robustly
+from models.planning.variants import Design
+from models.schedule import Bounds, Progress
+
+_TYPICAL_DAYS = 4
+_SWEEP_GAP = 5e-4
+_COMPARISON_YEARS = 100
+
+
+def plan_capacity(
+    site: Site, days: list[Day], request: Request, effort: Effort, extreme_days: Sequence[Day] | None = None
+) -> Plan:
+    """Where the site limits shedding on extreme days, those are by default all the `days`."""
+    study = _Study(site, days, request, effort, days if extreme_days is None else extreme_days)
+    return study.on_typical_days() if request.method in ON_TYPICAL_DAYS else study.by_benders()
+
+
+def _planned_days(site: Site, days: list[Day], request: Request) -> list[Day]:
+    is_typical = request.method in ON_TYPICAL_DAYS
+    if request.typical_days is None and not is_typical:
+        return days
+    if request.typical_days and request.typical_days > len(days):
+        cause = (
+            f"the history is too short: it has {len(days):,} whole days, and --days asks for {request.typical_days:,}"
+        )
+        raise InputError(Problem(cause, str(planning_of(site).history), fix="Ask for fewer, or lengthen it."))
+    demands = {load.demand_kw for load in site.devices_of(Load).values() if isinstance(load.demand_kw, str)}
+    weather = {one.available_kw for one in site.devices_of(Renewable).values() if isinstance(one.available_kw, str)}
+    kept = {*peak_days(days, demands), *leanest_days(days, weather)} if request.keeps_peaks else set()
+    method = request.reduction or ("k-means" if is_typical else "backward")
+    return reduce_days(days, request.typical_days or _TYPICAL_DAYS, method, kept)
+
+
+def _risk(request: Request, scenarios: int, samples: int) -> Risk:
+    if request.method == "cvar":
+        return CVaR(request.alpha, request.weight)
+    if request.method == "kl":
+        derived = kl_radius(request.confidence, request.samples or samples, scenarios)
+        return KullbackLeibler(derived if request.radius is None else request.radius)
+    return Risk()
+
+
+class _Study:
+    def __init__(self, site: Site, days: list[Day], request: Request, effort: Effort, extreme: Sequence[Day]) -> None:
+        self._site, self._days, self._request, self._effort = site, days, request, effort
+        self._choices = choices = list_choices(site, days)
+        require_sizable(site, choices, days[0])
+        self._planned = _planned_days(site, days, request)
+        require_reachable_caps(choices, self._planned)
+        self._risk = _risk(request, len(self._planned), len(days))
+        limit, radius = planning_of(site).extreme_days, getattr(self._risk, "radius", 0.0)
+        self._problem = pose(choices, self._planned, *((extreme, adjusted_risk(limit.risk, radius)) if limit else ()))
+        self._on_all_days = pose(choices, days)
+        self._is_reduced = len(self._planned) < len(days)
+
+    def _aside(self, plan: Plan, activity: str, gap: float = 0.0) -> Effort:
+        """Effort for work that does not move the plan's bounds."""
+        if self._effort.progress:
+            self._effort.progress(Progress(plan.history[-1].seconds, 0, plan.bounds, activity))
+        return replace(self._effort, gap=max(self._effort.gap, gap), progress=None)
+
+    def by_benders(self) -> Plan:
+        benders, chance = Benders(self._problem), self._problem.chance
+        solved = benders.solve(self._risk, self._effort, extensive=self._request.extensive)
+        best = solved.best
+        plan = self._plan(self._appraisal(best), solved.bounds, solved.ending, solved.history)
+        if chance:
+            plan = replace(plan, extreme_days=ExtremeDayCheck(best.shedding_share or 0.0, chance.risk))
+        if self._is_reduced:
+            effort = self._aside(plan, "operating the design on all days")
+            full = operate_design(self._on_all_days, self._risk, best.point.sizes, effort)
+            plan = replace(plan, appraisal=self._appraisal(full), reduction=ReductionError(best.cost, full.cost))
+        return replace(plan, alternatives=tuple(self._sweep(plan, benders, best))) if self._request.sweep else plan
+
+    def _sweep(self, plan: Plan, benders: Benders, best: Operated) -> Iterator[Alternative]:
+        for label, risk in _attitudes(self._risk, self._request.alpha):
+            if risk == self._risk or (self._risk == Risk() and label == "weight 0"):
+                yield Alternative(f"{label} (this plan)", plan.appraisal)
+            elif not self._effort.deadline.passed:
+                effort = self._aside(plan, f"sweeping risk: {label}", _SWEEP_GAP)
+                if (point := benders.search(risk, effort).descend(best.point.sizes)) and not effort.deadline.passed:
+                    operated = operate_design(self._on_all_days, risk, point.sizes, effort)
+                    yield Alternative(label, self._appraisal(operated))
+
+    def on_typical_days(self) -> Plan:
+        guard: Guard = self._request.method  # type: ignore[assignment]
+        found = self._guard(guard, self._effort)
+        sizes, effort = self._choices.values(found.design), replace(self._effort, progress=None)
+        typical = operate_design(self._problem, Risk(), sizes, effort)
+        plan = self._plan(self._appraisal(typical), found.bounds, "gap" if found.is_proven else "time", found.history)
+        plan = replace(plan, worst_days=tuple(found.worst))
+        if self._is_reduced:
+            full = operate_design(
+                self._on_all_days, Risk(), sizes, self._aside(plan, "operating the design on all days")
+            )
+            plan = replace(plan, appraisal=self._appraisal(full), reduction=ReductionError(typical.cost, full.cost))
+        if chance := self._problem.chance:
+            share = chance.share(chance.costs_at(sizes, effort.executor, effort.deadline))
+            plan = replace(plan, extreme_days=ExtremeDayCheck(share, chance.risk))
+        return (
+            replace(plan, alternatives=tuple(self._compare(plan))) if self._request.sweep and found.is_proven else plan
+        )
+
+    def _guard(self, guard: Guard, effort: Effort) -> RobustPlan:
+        return plan_robustly(self._site, self._planned, guard, effort)
+
+    def _compare(self, plan: Plan) -> Iterator[Alternative]:
+        """The comparison of Xiong et al.: what each way of planning costs, and how much load it leaves unserved."""
+        guards: list[Guard] = ["deterministic", "n-1", "robust"]
+        for guard in (guard for guard in guards if guard != "n-1" or self._site.uncertainty.outages):
+            effort = self._aside(plan, f"comparing with the {guard} plan")
+            if guard == self._request.method:
+                label, appraisal = f"{guard} (this plan)", plan.appraisal
+            elif not effort.deadline.passed and (found := self._guard(guard, effort)).is_proven:
+                label, appraisal = guard, self._appraise(found.design, effort)
+            else:
+                continue
+            built, eens = appraisal.built(self._site), None
+            has_even_steps = len({hours for day in self._days for hours in day.grid.hours}) == 1
+            if failing_devices(self._site) and has_even_steps and not effort.deadline.passed:
+                years = assess(built, self._days, _COMPARISON_YEARS, executor=effort.executor, deadline=effort.deadline)
+                eens = years.total.eens_kwh
+            yield Alternative(label, appraisal, eens)
+
+    def _appraise(self, design: Design, effort: Effort) -> Appraisal:
+        return self._appraisal(operate_design(self._on_all_days, Risk(), self._choices.values(design), effort))
+
+    def _appraisal(self, operated: Operated) -> Appraisal:
+        choices, sizes = self._choices, operated.point.sizes
+        purchases = []
+        for name, parts in choices.parts.items():
+            device = self._site.devices[name]
+            size_unit = "units" if not device.sized_freely else "kWh" if isinstance(device, Storage) else "kW"
+            for kind, unit in (("size", size_unit), ("power", "kW")):
+                if own := [place for place, key in enumerate(choices.keys) if key[0] in parts and key[1] == kind]:
+                    price, yearly = (float(costs[own] @ sizes[own]) for costs in (choices.prices, choices.program.cost))
+                    is_at_limit = bool(np.allclose(sizes[own], choices.program.upper[own]))
+                    purchases.append(Purchase(name, float(sizes[own].sum()), unit, price, yearly, is_at_limit))  # type: ignore[arg-type]
+        return Appraisal(choices.design(sizes), purchases, operated.days)
+
+    def _plan(self, appraisal: Appraisal, bounds: Bounds, ending: Ending, history: tuple[Progress, ...]) -> Plan:
+        return Plan(
+            self._site, self._request, self._risk, self._days, self._planned, bounds, ending, appraisal, history
+        )
+
+
+def _attitudes(risk: Risk, alpha: float) -> list[tuple[str, Risk]]:
+    """From indifferent to risk to very averse, with the plan's own among them."""
+    if isinstance(risk, KullbackLeibler):
+        radii = sorted({risk.radius, *((risk.radius or 0.05) * factor for factor in (0, 0.25, 4, 16))})
+        return [(f"radius {radius:.3g}", KullbackLeibler(radius)) for radius in radii]
+    weights = sorted({getattr(risk, "weight", 0.0), 0.0, 0.25, 0.5, 0.75, 0.95})
+    return [(f"weight {weight:g}", CVaR(alpha, weight)) for weight in weights]

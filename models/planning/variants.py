@@ -1,0 +1,129 @@
+"""Sites made from a site: with its modules apart, with only shedding priced, and with a design built."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from config.devices import Converter, Equipment, Renewable, Storage, Supply
+from config.site import Carbon, Site
+
+# Per kind of device, the keys that grow with the number of modules.
+_RATINGS: dict[type, tuple[str, ...]] = {
+    Converter: ("capacity_kw", "ramp_kw_per_hour"),
+    Storage: ("capacity_kwh", "charge_kw", "discharge_kw"),
+    Supply: ("import_kw", "export_kw"),
+}
+
+
+@dataclass(frozen=True)
+class Design:
+    sizes: dict[str, float]
+    """Per candidate, its units or its size."""
+    power_kw: dict[str, float]
+    """Per store whose power is a decision."""
+
+
+def split_modules(site: Site, failing: Mapping[str, int]) -> tuple[Site, dict[str, list[str]]]:
+    """The site with some candidates in parts, and the parts of each candidate.
+
+    Committed modules are all single. Of the others, the first `failing` are single and the rest stay together: modules
+    are alike, so it makes no difference which of them fail.
+    """
+    parts: dict[str, dict[str, Equipment]] = {}
+    for name, device in site.devices.items():
+        if (invest := device.invest) and invest.units:
+            singles = invest.units if name in site.committed_units else min(failing.get(name, 0), invest.units)
+            counts = [1] * singles + [invest.units - singles] * (singles < invest.units)
+            modules = [_changed(device, invest=_changed(invest, units=count)) for count in counts]
+            parts[name] = _named(name, modules, {*site.devices, *(part for some in parts.values() for part in some)})
+    names = {name: list(parts.get(name, [name])) for name, device in site.devices.items() if device.invest}
+    return _replace_devices(site, parts, {name: names[name][: failing.get(name, 0)] for name in parts}), names
+
+
+def shedding_only(site: Site) -> Site:
+    """All that costs is unserved demand and broken limits."""
+    devices = {}
+    for name, device in site.devices.items():
+        free: dict[str, Any] = {key: 0.0 for key, use in device.series_keys.items() if use == "price"}
+        if isinstance(device, Storage):
+            free["throughput_cost"] = 0.0
+        if isinstance(device, Supply):
+            free["peak_charge"] = None
+        if isinstance(device, Converter) and device.commitment:
+            free["commitment"] = _changed(device.commitment, start_cost=0.0)
+        devices[name] = _changed(device, **free)
+    buses = {name: _changed(bus, surplus_price=0.0) for name, bus in site.buses.items()}
+    return _changed(site, devices=devices, buses=buses, carbon=Carbon())
+
+
+def with_keys(site: Site, kind: type[Equipment], **keys: Any) -> Site:
+    """The site with these keys changed on every device of a kind."""
+    changed = {name: _changed(device, **keys) for name, device in site.devices_of(kind).items()}
+    return _changed(site, devices={**site.devices, **changed})
+
+
+def build_design(site: Site, design: Design, initial_soc: Mapping[str, float]) -> Site:
+    """The site with the design as plain equipment. Modules that fail or start on their own become devices."""
+    outages = site.uncertainty.outages
+    parts: dict[str, dict[str, Equipment]] = {}
+    for name, size in design.sizes.items():
+        device = site.devices[name]
+        plain = _changed(device, invest=None)
+        if isinstance(plain, Storage) and plain.initial_soc is None:
+            plain = _changed(plain, initial_soc=min(max(initial_soc.get(name, 0.5), plain.min_soc), plain.max_soc))
+        if size == 0:
+            modules = []
+        elif device.sized_freely:
+            modules = [_sized(plain, size, design.power_kw.get(name))]
+        else:
+            is_apart = device.reliability or name in site.committed_units or (outages and name in outages.devices)
+            merged = None if is_apart else _merged(plain, round(size))
+            modules = [merged] if merged else [plain] * round(size)
+        parts[name] = _named(name, modules, {*site.devices, *(part for some in parts.values() for part in some)})
+    built = _replace_devices(site, parts, {name: list(modules) for name, modules in parts.items()})
+    series = {name: errors for name, errors in site.uncertainty.series.items() if name in built.series_uses}
+    return _changed(built, uncertainty=_changed(built.uncertainty, series=series))
+
+
+def _sized(device: Equipment, size: float, power_kw: float | None) -> Equipment:
+    match device:
+        case Storage():
+            kw = size * (device.c_rate or 0) if power_kw is None else power_kw
+            return _changed(device, capacity_kwh=size, charge_kw=kw, discharge_kw=kw, c_rate=None)
+        case Supply():
+            export_kw = device.export_kw if isinstance(device.export_kw, str) else min(device.export_kw, size)
+            return _changed(device, import_kw=size, export_kw=export_kw)
+    return _changed(device, capacity_kw=size)
+
+
+def _merged(device: Equipment, units: int) -> Equipment | None:
+    """One device that does what `units` of them do, where there is one."""
+    if units == 1:
+        return device
+    if isinstance(device, Renewable):
+        return _changed(device, capacity_kw=units * device.scale)
+    ratings = {key: getattr(device, key) for key in _RATINGS.get(type(device), ())}
+    if not ratings or any(isinstance(value, str) for value in ratings.values()):
+        return None
+    return _changed(device, **{key: units * value for key, value in ratings.items() if value is not None})
+
+
+def _named(name: str, modules: list[Equipment], taken: Collection[str]) -> dict[str, Equipment]:
+    if len(modules) == 1:
+        return {name: modules[0]}
+    stem = f"{name}_"
+    while any(f"{stem}{number + 1}" in taken for number in range(len(modules))):
+        stem += "_"
+    return {f"{stem}{number + 1}": module for number, module in enumerate(modules)}
+
+
+def _replace_devices(site: Site, parts: Mapping[str, Mapping[str, Equipment]], failing: dict[str, list[str]]) -> Site:
+    devices = {part: one for name, old in site.devices.items() for part, one in parts.get(name, {name: old}).items()}
+    if outages := site.uncertainty.outages:
+        listed = tuple(part for name in outages.devices for part in failing.get(name, [name]))
+        outages = _changed(outages, devices=listed) if listed else None
+    return _changed(site, devices=devices, uncertainty=_changed(site.uncertainty, outages=outages))
+
+
+def _changed(section: Any, **keys: Any) -> Any:
+    return section.model_copy(update=keys)

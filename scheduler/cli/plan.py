@@ -1,0 +1,172 @@
+"""`steadyhub plan`: choose what to build."""
+
+import math
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from config.errors import InputError, Problem
+from scheduler.cli.common import JsonOption, SiteArgument, print_json
+
+if TYPE_CHECKING:
+    from models.planning.plan import Plan
+
+ClusterOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+WorkersOption = Annotated[int | None, typer.Option(min=1, help="Local processes. Default: one a core.")]
+_FOLDER_FILES = ("site.yaml", "report.html", "plan.json", "days.csv")
+_FLAGS_OF = {"cvar": ("alpha", "weight"), "kl": ("radius", "confidence", "samples")}
+
+
+class Method(StrEnum):
+    expected = "expected"
+    cvar = "cvar"
+    kl = "kl"
+    robust = "robust"
+    n_1 = "n-1"
+    deterministic = "deterministic"
+
+
+class Reduction(StrEnum):
+    backward = "backward"
+    k_means = "k-means"
+
+
+def plan(
+    site_file: SiteArgument,
+    method: Annotated[Method, typer.Option(help="How risk is weighed.")] = Method.expected,
+    alpha: Annotated[float | None, typer.Option(help="cvar: the tail is the dearest 1 - alpha. Default: 0.95.")] = None,
+    weight: Annotated[float | None, typer.Option(help="cvar: the weight of the tail. Default: 0.5.")] = None,
+    radius: Annotated[float | None, typer.Option(help="kl: how far the distribution may be off.")] = None,
+    confidence: Annotated[float | None, typer.Option(help="kl: derive the radius for this. Default: 0.95.")] = None,
+    samples: Annotated[int | None, typer.Option(min=1, help="kl: observed days. Default: the history's.")] = None,
+    days: Annotated[
+        int | None, typer.Option(min=1, help="Plan on this many typical days. Default: all, or 4 for robust.")
+    ] = None,
+    reduction: Annotated[Reduction | None, typer.Option(help="Default: backward, or k-means for robust.")] = None,
+    peak_days: Annotated[bool, typer.Option(help="Keep the extreme days beside the typical ones.")] = True,
+    gap: Annotated[
+        float | None, typer.Option(help="Stop when the bounds are this close. Default: 0.0001, or 0.01 for robust.")
+    ] = None,
+    time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Then return the best so far.")] = None,
+    extensive: Annotated[bool, typer.Option("--extensive", help="Solve all days as one problem, as a check.")] = False,
+    sweep: Annotated[
+        bool | None, typer.Option(help="Also plan for other attitudes to risk. Default: when a report is written.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="PATH", help="A .yaml file for the design as a site, or a folder for that and a report."),
+    ] = None,
+    report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the HTML report here.")] = None,
+    cluster: ClusterOption = None,
+    workers: WorkersOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Choose which candidates to build, and how large, for the least yearly cost."""
+    risk = {"alpha": alpha, "weight": weight, "radius": radius, "confidence": confidence, "samples": samples}
+    given: dict[str, Any] = {flag: value for flag, value in risk.items() if value is not None}
+    _check_flags({**given, "gap": gap, "time-limit": time_limit})
+
+    from config.loader import load_site
+    from models.planning.benders import Effort
+    from models.planning.choices import planning_of
+    from models.planning.plan import ON_TYPICAL_DAYS, Request
+    from models.planning.study import plan_capacity
+    from models.solver import Deadline
+    from scheduler.executors import open_executor
+    from scheduler.pages.plan_terminal import list_files, warn
+    from scheduler.planning import plan_documents, plan_words, terminal
+    from scheduler.planning.history import read_history
+    from scheduler.planning.interrupts import Interrupts
+    from scheduler.planning.outputs import check_outputs
+
+    site = load_site(site_file)
+    planning, files = planning_of(site), _files(out, report)
+    extreme_file = planning.extreme_days.history if planning.extreme_days else None
+    check_outputs(files.values(), site_file, site)
+    history = read_history(site, planning.history)
+    extreme = read_history(site, extreme_file) if extreme_file else None
+    is_typical = method in ON_TYPICAL_DAYS
+    unused = [flag for flag in given if flag not in _FLAGS_OF.get(method, ())] + ["extensive"] * (
+        extensive and is_typical
+    )
+    warnings = [*history.notes, *(extreme.notes if extreme else ())]
+    warnings += [f"--{flag} has no effect on the design with --method {method}." for flag in unused]
+    warn(warnings)
+
+    request = Request(
+        method.value,  # type: ignore[arg-type]
+        typical_days=days,
+        reduction=reduction and reduction.value,  # type: ignore[arg-type]
+        keeps_peaks=peak_days,
+        extensive=extensive,
+        sweep="report.html" in files if sweep is None else sweep,
+        **given,
+    )
+    if gap is None:
+        gap = 0.01 if method in (Method.robust, Method.n_1) else 1e-4
+    with open_executor(cluster, workers) as executor, Interrupts() as interrupts:
+        deadline = Deadline.after(time_limit).unless(stop := interrupts.stop)
+        effort = Effort(gap, deadline, executor, terminal.bounds_printer(site.currency), interrupts.raising)
+        found = plan_capacity(site, history.days, request, effort, extreme.days if extreme else None)
+
+    warn(cautions := list(plan_words.cautions(found)))
+    warnings += cautions
+    if as_json:
+        print_json(plan_documents.plan_json(found, stop.is_set(), warnings))
+    else:
+        sections = plan_documents.summary(found, stop.is_set())
+        terminal.print_summary(site.name, plan_words.subtitle(found), plan_words.figures(found), sections)
+    list_files(_write(files, found, stop.is_set(), warnings))
+
+
+def _check_flags(flags: dict[str, Any]) -> None:
+    ranges = {
+        "alpha": (lambda value: 0 <= value < 1, "at least 0 and below 1", "For the dearest 5% of days, write 0.95."),
+        "weight": (lambda value: 0 <= value <= 1, "from 0 to 1", "For half, write 0.5."),
+        "radius": (lambda value: 0 <= value < math.inf, "a number of 0 or more", None),
+        "confidence": (lambda value: 0 < value < 1, "between 0 and 1", "For 95%, write 0.95."),
+        "gap": (lambda value: 0 <= value <= 1, "a fraction from 0 to 1", "For 1%, write 0.01."),
+        "time-limit": (lambda value: 0 < value < math.inf, "a number of seconds above 0", None),
+    }
+    problems = [
+        Problem(f"{flags[flag]:g} is not {wanted}", place=f"--{flag}", fix=fix)
+        for flag, (is_valid, wanted, fix) in ranges.items()
+        if flags.get(flag) is not None and not is_valid(flags[flag])
+    ]
+    if "radius" in flags and ("confidence" in flags or "samples" in flags):
+        problems.append(
+            Problem(
+                "is either given or derived from --confidence and --samples", place="--radius", fix="Leave one out."
+            )
+        )
+    if problems:
+        raise InputError(*problems)
+
+
+def _files(out: Path | None, report: Path | None) -> dict[str, Path]:
+    """Where each kind of file goes."""
+    files = {}
+    if out:
+        is_file = out.suffix.lower() in (".yaml", ".yml") and not out.is_dir()
+        files = {"site.yaml": out} if is_file else {name: out / name for name in _FOLDER_FILES}
+    return files | ({"report.html": report} if report else {})
+
+
+def _write(files: dict[str, Path], found: "Plan", interrupted: bool, warnings: list[str]) -> list[Path]:
+    import json
+
+    from models.planning.choices import planning_of
+    from scheduler.planning.outputs import write_outputs
+    from scheduler.planning.plan_documents import days_csv, plan_json, plan_report
+    from scheduler.planning.site_file import site_text
+
+    site = found.site
+    makers = {
+        "site.yaml": lambda: site_text(found.appraisal.built(site), planning_of(site), files["site.yaml"].parent),
+        "report.html": lambda: plan_report(found, interrupted, warnings),
+        "plan.json": lambda: json.dumps(plan_json(found, interrupted, warnings), indent=2) + "\n",
+        "days.csv": lambda: days_csv(found),
+    }
+    return write_outputs({path: makers[kind]() for kind, path in files.items()})

@@ -1,0 +1,64 @@
+"""`steadyhub reliability`: simulate years of failures."""
+
+from datetime import timedelta
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from scheduler.cli.common import JsonOption, SiteArgument, print_json
+from scheduler.cli.plan import ClusterOption, WorkersOption
+
+_HOUR = timedelta(hours=1)
+
+
+def reliability(
+    site_file: SiteArgument,
+    years: Annotated[int, typer.Option(min=1, max=1_000_000, help="How many years to simulate.")] = 500,
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same failures.")] = 0,
+    report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write an HTML report here.")] = None,
+    cluster: ClusterOption = None,
+    workers: WorkersOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Estimate how much load goes unserved when devices fail at random."""
+    from config.loader import load_site
+    from models.planning.choices import planning_of
+    from models.planning.reliability.assessment import assess
+    from models.solver import NEVER
+    from scheduler.executors import open_executor
+    from scheduler.pages.plan_terminal import list_files, warn
+    from scheduler.planning import reliability_documents as documents
+    from scheduler.planning import terminal
+    from scheduler.planning.history import read_history
+    from scheduler.planning.interrupts import Interrupts
+    from scheduler.planning.outputs import check_outputs, write_outputs
+
+    described = load_site(site_file)
+    check_outputs([report] if report else [], site_file, described)
+    site, step = described.as_built(), described.schedule.day_ahead.step
+    # Only steps that divide an hour stay equal through a change of the clocks.
+    history = read_history(site, planning_of(site).history, _HOUR if _HOUR % step else step)
+    warnings = list(history.notes)
+    if candidates := [name for name in described.devices if name not in site.devices]:
+        warnings.append(
+            f"Left out, as they are candidates and not yet built: {', '.join(candidates)}. "
+            "To assess a design, give the site file that `steadyhub plan --out` writes."
+        )
+    warn(warnings)
+
+    with open_executor(cluster, workers) as executor, Interrupts() as interrupts:
+        found = assess(
+            site, history.days, years, seed, executor, terminal.years_printer(years), NEVER.unless(interrupts.stop)
+        )
+
+    warn(cautions := list(documents.cautions(site, found)))
+    warnings += cautions
+    if as_json:
+        print_json(documents.reliability_json(found, seed, warnings))
+    else:
+        terminal.print_summary(
+            site.name, documents.subtitle(found, seed), documents.figures(found), documents.summary(found)
+        )
+    if report:
+        list_files(write_outputs({report: documents.reliability_report(site, found, seed, warnings)}))

@@ -1,0 +1,1 @@
+"""Offline studies: reading their history, running them, and presenting what they find."""

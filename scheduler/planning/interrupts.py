@@ -1,0 +1,41 @@
+"""Lets Ctrl-C end a study with what it has."""
+
+import os
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from threading import Event
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+class Interrupts:
+    """While it is entered, the first Ctrl-C or SIGTERM only sets `stop`. A second one acts as usual."""
+
+    def __init__(self) -> None:
+        self.stop, self._raises = Event(), False
+
+    def __enter__(self) -> "Interrupts":
+        self._usual = {number: signal.signal(number, self._on_signal) for number in _SIGNALS}
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._usual.items():
+            signal.signal(number, handler)
+
+    @contextmanager
+    def raising(self) -> Iterator[None]:
+        """For code that winds down by itself on KeyboardInterrupt."""
+        self._raises = True
+        try:
+            yield
+        finally:
+            self._raises = False
+
+    def _on_signal(self, *_: object) -> None:
+        self.stop.set()
+        self.__exit__()
+        # The signal may have come in the middle of a print, and Python's streams cannot be re-entered.
+        os.write(2, b"\nFinishing with what is known so far. Interrupt again to quit at once.\n")
+        if self._raises:
+            raise KeyboardInterrupt
