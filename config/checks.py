@@ -51,6 +51,16 @@ def unusable_uncertainty(site: Site, perhaps_read: Collection[str] = ()) -> Iter
         elif "ratio" in uses.get(name, ()):
             cause = f"{name!r} is read as an efficiency or an emission factor, and those cannot be uncertain"
             yield site.problem_at(path, cause, "Remove it here, and give the series cautious values.")
+        elif "amount" in uses.get(name, ()):
+            yield from _deviations_past_zero(site, name)
+
+
+def _deviations_past_zero(site: Site, name: str) -> Iterator[Problem]:
+    for index, interval in enumerate(site.uncertainty.series[name].intervals):
+        if (size := interval.deviation or 0) > 1 and interval.deviation_down is None:
+            path = ("uncertainty", "series", name, "intervals", index, "deviation")
+            fix = f"For {size:g}% write {size / 100:g}. For so large an error upward use `deviation_up`."
+            yield site.problem_at(path, f"{size:g} times the forecast would take {name!r} below zero", fix)
 
 
 def misfit_steps(site: Site, name: str, level: DayAhead | Intraday | RealTime) -> Iterator[Problem]:

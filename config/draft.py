@@ -12,7 +12,7 @@ from config.shapes import alternatives, is_section, type_names
 from config.site import Site
 
 # Stand-ins for required keys. No message mentions them, as each is a reported fault already.
-_PLACEHOLDERS = {"name": "", "timezone": "UTC", "currency": "", "buses": {}, "devices": {}}
+_PLACEHOLDERS: dict[str, Any] = {"name": "", "timezone": "UTC", "currency": "", "buses": {}, "devices": {}}
 
 
 def draft_site(data: dict[str, Any], context: dict[str, Any]) -> Site:
@@ -42,7 +42,7 @@ def _salvage(annotation: Any, raw: Any, context: dict[str, Any]) -> Any:
         if is_section(shape) and issubclass(shape, Equipment) and raw.get("type") in type_names(shape):
             return _draft_device(shape, raw)
         if is_section(shape) and not type_names(shape):
-            required = {name: () for name, field in shape.model_fields.items() if field.is_required()}
+            required: dict[str, Any] = {name: () for name, field in shape.model_fields.items() if field.is_required()}
             return shape.model_construct(**(required | _salvage_keys(shape, raw, context)))
     raise LookupError
 

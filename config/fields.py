@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Annotated, Any
@@ -98,6 +99,17 @@ def _positive(value: Any) -> Any:
     return value
 
 
+@dataclass(frozen=True)
+class _Limit(AfterValidator):
+    """A check that editors can make too, through the JSON Schema."""
+
+    keyword: str
+    limit: float
+
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> Any:
+        return {**handler(schema), self.keyword: self.limit}
+
+
 def at_most(limit: float) -> AfterValidator:
     """Refuse a ratio above `limit`, which is nearly always a percentage typed as such."""
 
@@ -107,7 +119,7 @@ def at_most(limit: float) -> AfterValidator:
             raise ValueError(f"must be at most {limit:g}{hint}")
         return value
 
-    return AfterValidator(check)
+    return _Limit(check, "maximum", limit)
 
 
 def _time_zone(name: str) -> str:
@@ -168,10 +180,10 @@ Duration = Annotated[
     WithJsonSchema({"type": "string", "examples": ["15min", "4h"]}),
 ]
 Value = Annotated[float | str, PlainValidator(number_or_series), WithJsonSchema({"type": ["number", "string"]})]
-Amount = Annotated[Value, AfterValidator(_not_negative)]
-Efficiency = Annotated[Value, AfterValidator(_positive), at_most(1)]
+Amount = Annotated[Value, _Limit(_not_negative, "minimum", 0)]
+Efficiency = Annotated[Value, _Limit(_positive, "exclusiveMinimum", 0), at_most(1)]
 # A chiller's coefficient of performance can pass 10, but no machine's reaches 20.
-Yield = Annotated[Value, AfterValidator(_positive), at_most(20)]
+Yield = Annotated[Value, _Limit(_positive, "exclusiveMinimum", 0), at_most(20)]
 NonNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 Fraction = Annotated[float, Field(ge=0), at_most(1)]

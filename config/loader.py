@@ -76,6 +76,8 @@ def _check_format(document: Document) -> None:
     version = str(document.data.get("format"))
     if version == str(FORMAT):
         document.data["format"] = FORMAT
+    elif version == "True":  # which Python takes for 1
+        document.data["format"] = "true"
     elif version.isdecimal() and float(version) > FORMAT:
         cause = f"the file has format {version}, and this version of Steadyhub reads format {FORMAT}"
         raise InputError(document.source.problem(("format",), cause, "Upgrade Steadyhub."))
@@ -83,7 +85,7 @@ def _check_format(document: Document) -> None:
 
 def _drop_empty_sections(document: Document) -> None:
     """A heading whose lines are all commented out means the same as no heading."""
-    headings = {("feeds",), ("planning",), ("carbon",), ("uncertainty",), ("schedule",)}
+    headings: set[KeyPath] = {("feeds",), ("planning",), ("carbon",), ("uncertainty",), ("schedule",)}
     headings |= {("uncertainty", "series"), ("uncertainty", "outages")}
     headings |= {("schedule", level) for level in ("day_ahead", "intraday", "real_time")}
     for path in headings & document.blanks:

@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "big5", "cp1257", "cp1254", "cp1253", "cp850")
+_WORD = re.compile(rb"[A-Za-z\x80-\xff]{4,}")
 _SPACES = re.compile("[\u00a0\u2007\u2009\u202f\u3000]")
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\ufeff]")
 _FENCE = re.compile(r"^```[\w-]*[ \t]*$", re.MULTILINE)
@@ -72,8 +73,7 @@ def decode(data: bytes, name: str, encoding: str | None = None, expected: Collec
 def tidy(text: str) -> str:
     """One kind of line end, space and accent, and no code fence. Line numbers stay as they were."""
     if "\r" in text:
-        text = re.sub(r"\r+\n", "\n", text).replace("\r", "\n") if "\r\r\n" in text else text
-        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if not text.isascii():
         text = unicodedata.normalize("NFC", _INVISIBLE.sub("", _SPACES.sub(" ", text)))
     return _FENCE.sub("", text) if "```" in text else text
@@ -108,7 +108,7 @@ def _decode_code_page(data: bytes, expected: Collection[str]) -> Text:
         return Text(mended, "utf-8", guessed=True)
     page = "cp1252"
     # Western words have an accent here and there. Other scripts fill whole words with high bytes.
-    if page not in readings or re.search(rb"[\x80-\xff]{3}|[\x80-\xff].[\x80-\xff].[\x80-\xff]", sample):
+    if page not in readings or any(2 * sum(byte > 127 for byte in word) > len(word) for word in _WORD.findall(sample)):
         from charset_normalizer import from_bytes
 
         best = from_bytes(sample, cp_isolation=list(readings)).best()

@@ -4,10 +4,8 @@ A file is split into cells (delimited, workbook, json_table), its header and row
 given its interval (timeline), and the columns become series (columns). What is ambiguous is refused, never guessed.
 """
 
-import logging
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import lru_cache
 from pathlib import Path
 
 from config.errors import InputError, Problem
@@ -62,10 +60,7 @@ def parse_table(
     sheet, body = _choose(_sheets(data, name, format, expected), name, format, expected)
     reader = Columns(body, read_timeline(body, format, timezone), format, sheet.usual_decimal)
     series = reader.read_all(needed) if columns is None else reader.read(columns)
-    warnings = [str(problem) for problem in body.report.warnings]
-    for warning in warnings:
-        _warn_once(warning)
-    return Table(series, (*dict.fromkeys(body.report.notes), *(f"warning: {warning}" for warning in warnings)))
+    return Table(series, tuple(dict.fromkeys(body.report.notes)))
 
 
 def _sheets(data: bytes, name: str, format: TableFormat, expected: Collection[str]) -> dict[str, Sheet]:
@@ -82,7 +77,8 @@ def _sheets(data: bytes, name: str, format: TableFormat, expected: Collection[st
 
 def _choose(sheets: dict[str, Sheet], name: str, format: TableFormat, expected: Collection[str]) -> tuple[Sheet, Body]:
     """The only sheet that holds a table, or the only one with columns that are expected."""
-    bodies, refusals = {}, []
+    bodies: dict[str, Body] = {}
+    refusals: list[Problem] = []
     for title, sheet in sheets.items():
         try:
             bodies[title] = find_body(sheet, format.time_column)
@@ -96,8 +92,3 @@ def _choose(sheets: dict[str, Sheet], name: str, format: TableFormat, expected: 
         cause = f"holds several tables: {', '.join(map(repr, titles[:20]))}"
         raise InputError(Problem(cause, name, fix="Name one with `sheet`."))
     return sheets[titles[0]], bodies[titles[0]]
-
-
-@lru_cache(maxsize=100)
-def _warn_once(warning: str) -> None:
-    logging.getLogger(__name__).warning("%s", warning)

@@ -65,6 +65,10 @@ class Columns:
         column = self.numbers[at]
         if column.name != name:
             self.body.report.notes.append(f"column {quoted(column.name)} is taken for {quoted(name)}")
+        if self.body.units[at]:
+            self.body.report.notes.append(
+                f"{quoted(name)} is in {self.body.units[at]}: its numbers are taken as written"
+            )
         values = column.values(self.format.decimal, lambda: self._decimal_of_file)
         values[np.isin(values, [marker for marker in self.format.missing if not isinstance(marker, str)])] = np.nan
         values = self._one_per_interval(values, name)

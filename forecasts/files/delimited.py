@@ -25,7 +25,7 @@ def read_delimited(text: str, report: Report, separator: str | None) -> Sheet:
     report.notes.append(f"cells separated by {_SEPARATORS.get(separator, repr(separator))}")
     # Where the comma is the decimal mark, spreadsheets separate cells by something else.
     decimal = "." if separator == "," and not re.search(r'"[^"\n,]*\d,\d{3}\b[^"\n]*"', text) else None
-    return Sheet(_rows(text, separator, report), report, (), decimal, is_text=True, may_be_cut=not text.endswith("\n"))
+    return Sheet(_rows(text, separator, report), report, (), decimal, is_text=True)
 
 
 def _rows(text: str, separator: str, report: Report) -> Iterator[Row]:

@@ -15,7 +15,7 @@ _Table = tuple[list[Any], list[Any]]  # the header and the rows
 
 
 def is_json(text: str) -> bool:
-    return bool(re.match(r'\s*(\{|\[\s*([\[{"\]\d]|$))', text))
+    return bool(re.match(r'\s*(//.*\s*)?(\{|\[\s*([\[{"\]\d]|$))', text))
 
 
 def read_json(text: str, name: str, wanted: str | None) -> dict[str, Sheet]:

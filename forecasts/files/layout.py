@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, islice
 
 import numpy as np
@@ -70,10 +71,9 @@ def find_body(sheet: Sheet, time_column: str | None) -> Body:
     names, units, header = _header(above)
     if header:
         report.notes.append(f"header on line {head[header][0]}")
-    # Columns with no name are kept as far as the first rows fill them, unless they are only the odd stray cell.
-    widths = Counter(len(cells) for _, cells in head[first:])
-    width = max(len(names), min(len(head[header][1]) if report.has_lines else 0, MOST_COLUMNS))
-    cells, lines = _gather(chain(head[first:], filled), width, min(width, widths.most_common(1)[0][0]), sheet)
+    width = len(names)
+    numbers_end = Counter(map(_end_of_numbers, (cells for _, cells in head[first:]))).most_common(1)[0][0]
+    cells, lines = _gather(chain(head[first:], filled), width, numbers_end, len(head[header][1]), sheet)
     names, units = ((row + [""] * width)[:width] for row in (names, units))
     titles = (*sheet.titles, *(" ".join(row) for row in above[:header]))
     return Body(names, units, [cells[at::width] for at in range(width)], np.array(lines), titles, report)
@@ -83,47 +83,62 @@ def _trimmed(cells: list[str]) -> list[str]:
     return cells[: next((end for end in range(len(cells), 0, -1) if cells[end - 1].strip()), 0)]
 
 
+@dataclass(frozen=True)
+class _Census:
+    """How often each column of the first rows holds each kind of cell."""
+
+    times: Counter[int]
+    numbers: Counter[int]
+    texts: Counter[int]
+
+    @classmethod
+    def of(cls, rows: list[list[Kind]]) -> "_Census":
+        groups = (TIMES, (Kind.NUMBER,), (Kind.TEXT,))
+        return cls(*(Counter(at for row in rows for at, kind in enumerate(row) if kind in group) for group in groups))
+
+    @cached_property
+    def key(self) -> int | None:
+        """The column of times. There is none where times are numbers."""
+        column, count = (self.times.most_common(1) or [(0, 0)])[0]
+        return column if count and 2 * count >= max(self.numbers.values(), default=0) else None
+
+    def has_time(self, row: list[Kind]) -> bool:
+        return self.key is not None and self.key < len(row) and row[self.key] in TIMES
+
+    def is_data(self, row: list[Kind]) -> bool:
+        texts = (at for at, kind in enumerate(row) if kind is Kind.TEXT)
+        has_label = any(self.texts[at] <= self.numbers[at] + self.times[at] for at in texts)
+        if self.key is None:
+            return Kind.NUMBER in row and not has_label
+        return self.has_time(row) and (Kind.NUMBER in row or not has_label)
+
+    def is_header(self, row: list[Kind]) -> bool:
+        return len(row) > 1 and Kind.TEXT in row and not self.has_time(row) and not self.is_data(row)
+
+    def is_faulty_data(self, row: list[Kind], below: list[Kind]) -> bool:
+        """Whether a row is like the data below it, but for a cell that will be reported."""
+        alike = [mine is Kind.NUMBER for mine, its in zip(row, below, strict=False) if its is Kind.NUMBER]
+        return len(row) > 1 and (self.has_time(row) or (len(row) == len(below) and 2 * sum(alike) > len(alike)))
+
+
 def _first_data_row(rows: list[list[str]], time_column: str | None, report: Report, first_line: int) -> int:
     kinds = [[kind_of(cell) for cell in row] for row in rows]
-    times = Counter(at for row in kinds for at, kind in enumerate(row) if kind in TIMES)
-    numbers = Counter(at for row in kinds for at, kind in enumerate(row) if kind is Kind.NUMBER)
-    texts = Counter(at for row in kinds for at, kind in enumerate(row) if kind is Kind.TEXT)
-    key, timed = times.most_common(1)[0] if times else (0, 0)
-    by_time = timed > 0 and 2 * timed >= max(numbers.values(), default=0)
-
-    def is_data(row: list[Kind]) -> bool:
-        if not by_time:
-            return Kind.NUMBER in row and all(
-                texts[at] > numbers[at] for at, kind in enumerate(row) if kind is Kind.TEXT
-            )
-        has_label = any(kind is Kind.TEXT and texts[at] <= numbers[at] + times[at] for at, kind in enumerate(row))
-        return key < len(row) and row[key] in TIMES and (Kind.NUMBER in row or not has_label)
-
-    def is_header(row: list[Kind]) -> bool:
-        return (
-            len(row) > 1 and Kind.TEXT in row and not is_data(row) and (not by_time or row[key:][:1] != [Kind.NUMBER])
-        )
-
-    named = next((at for at, row in enumerate(rows) if time_column in map(str.strip, row)), 0)
-    for at in range(named + 1, len(rows)):
-        if is_data(kinds[at]) and (by_time or 2 * len(kinds[at]) > len(kinds[-1])):
-            # Rows that hold numbers under a faulty stamp are data too, and will be reported as such.
-            while at > named + 1 and _is_faulty_data(kinds[at - 1], kinds[at]):
-                at -= 1
-            if is_header(kinds[at - 1]) or (at > 1 and _are_units(rows[at - 1]) and is_header(kinds[at - 2])):
-                return at
-            if len(kinds[at]) > 1 and Kind.NUMBER in kinds[at] and by_time:
+    census = _Census.of(kinds)
+    top = 1 + next((at for at, row in enumerate(rows) if time_column in [cell.strip() for cell in row]), 0)
+    for at in range(top, len(rows)):
+        if census.is_data(kinds[at]) and (census.key is not None or 2 * len(kinds[at]) > len(kinds[-1])):
+            first = at
+            while first > top and census.is_faulty_data(kinds[first - 1], kinds[at]):
+                first -= 1
+            under_units = first > 1 and _are_units(rows[first - 1]) and census.is_header(kinds[first - 2])
+            if under_units or census.is_header(kinds[first - 1]):
+                return first
+            if census.key is not None and Kind.NUMBER in kinds[at]:
                 break
-    if numbers and times:
-        raise NoTableError(
-            report.problem("has no header above its data", "Add a row that names the columns.", first_line)
-        )
+    if census.numbers and census.times:
+        fix = "Add a row that names the columns."
+        raise NoTableError(report.problem("has no header above its data", fix, first_line))
     raise NoTableError(report.problem("holds no rows of times and numbers", "It needs a header and rows below it."))
-
-
-def _is_faulty_data(row: list[Kind], below: list[Kind]) -> bool:
-    numeric = [at for at, kind in enumerate(below) if kind is Kind.NUMBER]
-    return len(row) == len(below) and bool(numeric) and 2 * sum(row[at] is Kind.NUMBER for at in numeric) > len(numeric)
 
 
 def _are_units(row: list[str]) -> bool:
@@ -146,26 +161,33 @@ def _header(above: list[list[str]]) -> tuple[list[str], list[str], int]:
     return names, units, at
 
 
-def _gather(rows: Iterable[Row], width: int, usual_width: int, sheet: Sheet) -> tuple[list[str], list[int]]:
-    """All cells in one list, `width` to a row."""
+def _end_of_numbers(row: list[str]) -> int:
+    return next((end for end in range(len(row), 0, -1) if kind_of(row[end - 1]) is Kind.NUMBER), 0)
+
+
+def _gather(
+    rows: Iterable[Row], width: int, numbers_end: int, header_cells: int, sheet: Sheet
+) -> tuple[list[str], list[int]]:
+    """All cells in one list, `width` to a row. In text, a cell too many or too few shifts those after it."""
     cells: list[str] = []
     lines: list[int] = []
-    short: list[int] = []
     for line, row in rows:
-        if len(row) != width:
-            if "".join(row[width:]).strip() and Kind.NUMBER in map(kind_of, row):
-                fix = "Give every column a name, and quote any cell that holds the separator, such as a decimal comma."
-                sheet.report.fail(f"has {len(_trimmed(row))} cells, and the header has {width}", fix, line)
-            if len(row) < usual_width and sheet.is_text and any(kind_of(cell) in TIMES for cell in row):
-                short.append(line)
+        if (count := len(row)) != width:
+            too_many = count != header_cells and "".join(row[width:]).strip()
+            too_few = count < min(numbers_end, width)
+            if sheet.is_text and (too_many or too_few) and _looks_like_data(row):
+                fix = "Name every column, and quote any cell that holds the separator, such as a decimal comma."
+                fix = fix if too_many else "Complete the row, with an empty cell for each missing value."
+                count = len(_trimmed(row)) if too_many else count
+                sheet.report.fail(f"has {count} cells, and the header has {width}", fix, line)
             row = (row + [""] * width)[:width]
             if len(cells) > MOST_CELLS:
                 sheet.report.fail(f"has more than the limit of {MOST_CELLS:,} cells", "Split it, or remove columns.")
         cells += row
         lines.append(line)
-    if sheet.may_be_cut and short[-1:] == lines[-1:]:
-        sheet.report.fail("the file stops in the middle of a row", "Complete the row, or export it again.", lines[-1])
-    if short:
-        cause = f"{len(short):,} of the rows, from this one on, have fewer cells than the others"
-        sheet.report.warn(cause, "Their last columns are taken as empty.", short[0])
     return cells, lines
+
+
+def _looks_like_data(row: list[str]) -> bool:
+    kinds = list(map(kind_of, row))
+    return Kind.NUMBER in kinds and (kinds[0] is not Kind.TEXT or any(kind in TIMES for kind in kinds))

@@ -26,7 +26,6 @@ class Report:
     name: str
     has_lines: bool = True
     notes: list[str] = field(default_factory=list)
-    warnings: list[Problem] = field(default_factory=list)
 
     def problem(self, cause: str, fix: str | None = None, line: int | None = None, column: str = "") -> Problem:
         places = [f"row {line}"] if line and not self.has_lines else []
@@ -35,9 +34,6 @@ class Report:
 
     def fail(self, cause: str, fix: str | None = None, line: int | None = None, column: str = "") -> NoReturn:
         raise InputError(self.problem(cause, fix, line, column))
-
-    def warn(self, cause: str, fix: str | None = None, line: int | None = None, column: str = "") -> None:
-        self.warnings.append(self.problem(cause, fix, line, column))
 
 
 @dataclass(frozen=True)
@@ -50,8 +46,6 @@ class Sheet:
     usual_decimal: str | None = None
     """The mark that this kind of file implies where its numbers do not tell."""
     is_text: bool = False
-    may_be_cut: bool = False
-    """Whether the file stops without a line end, as one that is still being written does."""
 
 
 def quoted(text: str) -> str:

@@ -32,10 +32,11 @@ def _resolutions(spacings: Seconds) -> Seconds:
     commonest = values[counts.argmax()]
     run = np.cumsum(np.append(0, spacings[1:] != spacings[:-1]))
     run_length = np.bincount(run)[run]
-    lasting = run_length >= np.where(np.isin(spacings, _USUAL_STEPS), _ROWS_FOR_USUAL, _ROWS_FOR_ANY)
-    # A short stretch at either end of the file has no room to prove itself, but a finer step fills in nothing.
-    finer = (spacings < commonest) & (run_length > 1) & (run == run[-1])
-    settled = lasting | finer | (spacings == commonest)
+    usual = np.isin(spacings, _USUAL_STEPS)
+    lasting = run_length >= np.where(usual, _ROWS_FOR_USUAL, _ROWS_FOR_ANY)
+    # A stretch at either end of the file has had no room to prove itself.
+    cut_short = usual & (run_length > 1) & ((run == 0) | (run == run[-1]))
+    settled = lasting | cut_short | (spacings == commonest)
     latest = np.maximum.accumulate(np.where(settled, np.arange(len(spacings)), -1))
     return spacings[np.where(latest < 0, settled.argmax(), latest)]
 

@@ -74,7 +74,10 @@ def _only_dates(stamps: list[str]) -> bool:
 
 
 def _marks_end(header: str) -> bool:
-    return bool(words_of(header) & _END) and not words_of(header) & _START
+    words = words_of(header)
+    # "to" and its like say so only in a header that says little else: not in "Time, rounded to the hour".
+    says_end = words & {"end", "ending", "ende"} or (words & _END and len(words_of(header.split("(")[0]) - _TIME) < 2)
+    return bool(says_end) and not words & _START
 
 
 def _named(body: Body, words: set[str]) -> int | None:
@@ -120,17 +123,10 @@ def _best_of(dated: list[int], body: Body, kinds: list[Kind]) -> int:
     best = max(dated, key=rank)
     for other in dated:
         rivals = other != best and rank(other) == rank(best) and kinds[other] is kinds[best]
-        if rivals and body.columns[other] != body.columns[best] and not _follows(body, best, other):
+        if rivals and body.columns[other] != body.columns[best]:
             cause = f"both {quoted(body.names[best])} and {quoted(body.names[other])} hold times"
             body.report.fail(cause, "Name the one to use with `time_column`.")
     return best
-
-
-def _follows(body: Body, start: int, end: int) -> bool:
-    """Whether each row's `end` is a neighbour's `start`. Columns that are a time zone apart can look so too."""
-    starts, ends = _sample(body.columns[start]), _sample(body.columns[end])
-    zoned = (words_of(body.names[start]) | words_of(body.names[end])) & {"local", "utc", "gmt", "cet"}
-    return not zoned and len(starts) > 1 and (starts[1:] == ends[:-1] or starts[:-1] == ends[1:])
 
 
 def _unrecognised_column(body: Body, format: TableFormat) -> int:
@@ -189,7 +185,7 @@ def _with_time_of_day(times: TimeColumns, body: Body, kinds: list[Kind]) -> Time
     if clocks:
         first = clocks[0]
         times = replace(times, used=(*times.used, first), marks_end=times.marks_end or _marks_end(body.names[first]))
-        if len(clocks) > 1 and (_marks_end(body.names[clocks[-1]]) or _follows(body, first, clocks[-1])):
+        if len(clocks) > 1 and _marks_end(body.names[clocks[-1]]):
             times = replace(
                 times, used=(*times.used, clocks[-1]), ends=[cell.strip() for cell in body.columns[clocks[-1]]]
             )
@@ -219,14 +215,14 @@ def _joined(firsts: list[str], seconds: list[str]) -> list[str]:
 
 def _with_ends(times: TimeColumns, body: Body, kinds: list[Kind]) -> TimeColumns:
     if mark := _range_mark(_sample(times.stamps)):
-        halves = [[*mark.split(stamp, 1), ""] for stamp in times.stamps]
-        return replace(times, stamps=[half[0] for half in halves], ends=[half[1] for half in halves], marks_end=False)
+        starts, ends = _split_ranges(times.stamps, mark)
+        return replace(times, stamps=starts, ends=ends, marks_end=False)
     main = times.used[0]
     for at, kind in enumerate(kinds):
         same_zone = ("utc" in words_of(body.names[at])) == ("utc" in words_of(body.names[main]))
         if kind is not kinds[main] or at == main or len(times.used) > 1 or times.marks_end or not same_zone:
             continue
-        if kind in TIMES and (_marks_end(body.names[at]) or _follows(body, main, at)):
+        if kind in TIMES and _marks_end(body.names[at]):
             return replace(times, used=(main, at), ends=[cell.strip() for cell in body.columns[at]])
         if kind is Kind.NUMBER and _marks_end(body.names[at]) and words_of(body.names[at]) <= _TIME:
             return replace(times, used=(main, at), ends=_from_numbers([cell.strip() for cell in body.columns[at]]))
@@ -244,3 +240,14 @@ def _range_mark(sample: list[str]) -> re.Pattern[str] | None:
     tight = [half for stamp in sample if len(half := TIGHT_RANGE_MARK.split(stamp)) == 2]
     chained = len(tight) > 1 and all(b[0].endswith(a[1]) for a, b in pairwise(tight)) and tight[0][1] != tight[1][1]
     return TIGHT_RANGE_MARK if chained or len({half[1] for half in tight}) > 2 else None
+
+
+def _split_ranges(stamps: list[str], mark: re.Pattern[str]) -> tuple[list[str], list[str]]:
+    starts, ends = [], []
+    for stamp in stamps:
+        start, dash, end = stamp.partition(" - ")  # the usual mark, which is found much faster so
+        if not dash:
+            start, end, *_ = (*mark.split(stamp, 1), "")
+        starts.append(start)
+        ends.append(end)
+    return starts, ends

@@ -91,7 +91,7 @@ class _Reader:
         if self.times.counts:
             stamped &= np.array([count.isdecimal() and len(count) < 5 for count in self.times.counts])
         rows = np.flatnonzero(stamped)
-        for row in np.flatnonzero(~stamped):
+        for row in np.flatnonzero(~stamped).tolist():
             text = " ".join(self.body.columns[at][row].strip() for at in self.times.used).strip()
             is_footer = len(rows) and row > rows[-1] and not text[:1].isdigit()
             if not len(rows) or (self._has_numbers(row) and not is_footer and not words_of(text) & _SUMMARY):
@@ -130,16 +130,17 @@ class _Reader:
             cause = "this time comes twice as the clocks go back, and the rows' order does not tell which is meant"
             self.report.fail(cause, "Sort the rows, add offsets, or set `timezone`.", self.body.lines[rows[twice[0]]])
         moments = local_time.choose(early, late)
-        self._warn_of_single_hour(moments, early < late, rows, stamps)
+        self._refuse_single_hour(moments, early < late, rows, stamps)
         return moments
 
-    def _warn_of_single_hour(self, moments: Seconds, twice: NDArray[np.bool_], rows: Rows, stamps: Stamps) -> None:
+    def _refuse_single_hour(self, moments: Seconds, twice: NDArray[np.bool_], rows: Rows, stamps: Stamps) -> None:
         moves, written = np.diff(moments), np.diff(stamps.wall)
         repeats = stamps.wall[:-1][written <= 0]
         for at in np.flatnonzero((twice[:-1] | twice[1:]) & (written > 0) & (written <= 3600) & (moves > written)):
             if not (np.abs(repeats - stamps.wall[at]) < DAY).any():
-                cause = f"the clocks of {self.zone} go back here, but the file has the hour once: one hour is missing"
-                self.report.warn(cause, self._fixed_zone_fix(stamps.wall[at]), self.body.lines[rows[at]])
+                cause = f"the clocks of {self.zone} go back here, but the file has the hour once"
+                fix = f"{self._fixed_zone_fix(stamps.wall[at])} Otherwise add the hour that is missing."
+                self.report.fail(cause, fix, self.body.lines[rows[at]])
 
     def _fixed_zone_fix(self, wall: float) -> str:
         standard = local_time.standard_zone(self.zone, wall)
@@ -196,16 +197,12 @@ class _Reader:
         return spacing.lengths(moments, self.step)
 
     def _written_ends(self, starts: NDArray[np.int64], written: Stamps, rows: Rows) -> NDArray[np.int64]:
-        early, late = local_time.candidates(written, self.zone, as_ends=True)
-        ends = np.where(early > starts, early, late)
+        ends = self._ends_after(starts, written)
         following = np.append(starts[1:], np.inf)
         # An end such as 00:14, 00:14:59 or a date names the last moment that is still inside.
         shortfall = np.median((following - ends)[:-1]) if len(starts) > 1 else 0
         if shortfall in (1, 60) or (shortfall == DAY and not written.clock.any()):
-            ends = local_time.candidates(
-                Stamps(written.wall + shortfall, written.clock, written.offset), self.zone, True
-            )
-            ends = np.where(ends[0] > starts, ends[0], ends[1])
+            ends = self._ends_after(starts, Stamps(written.wall + shortfall, written.clock, written.offset))
         if len(overlaps := np.flatnonzero(ends > following)):
             cause = f"its interval overlaps that of line {self.body.lines[rows[overlaps[0] + 1]]}"
             self.report.fail(cause, "Keep one of the two.", self.body.lines[rows[overlaps[0]]])
@@ -218,6 +215,10 @@ class _Reader:
             )
             ends[wrong] = (starts + self._lengths(starts))[wrong]
         return ends.astype(np.int64)
+
+    def _ends_after(self, starts: NDArray[np.int64], written: Stamps) -> Seconds:
+        early, late = local_time.candidates(written, self.zone, as_ends=True)
+        return np.where(early > starts, early, late)
 
     def _describe(self, starts: NDArray[np.int64], ends: NDArray[np.int64]) -> None:
         common = Counter((ends - starts).tolist()).most_common(3)
