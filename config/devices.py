@@ -171,6 +171,13 @@ class Load(OnOneBus):
     shed_price: NonNegative
     kvar_per_kw: float = 0
     """Reactive power drawn with each kW served. Only a feeder of `branch`es counts it."""
+    peak_kw: Positive | None = None
+    """With it, `demand_kw` is a share of this, so that many loads can follow one series."""
+
+    @property
+    def scale(self) -> float:
+        """What `demand_kw` is multiplied by."""
+        return self.peak_kw or 1.0
 
 
 class Storage(OnOneBus):

@@ -32,7 +32,7 @@ def check_renewable(ledger: Ledger, name: str, plant: Renewable) -> None:
 
 
 def check_load(ledger: Ledger, name: str, load: Load) -> None:
-    served, demand = -ledger.schedule.dispatch[name][load.bus], ledger.value(load.demand_kw)
+    served, demand = -ledger.schedule.dispatch[name][load.bus], load.scale * ledger.value(load.demand_kw)
     ledger.idle_while_out(name, served)
     ledger.forbid(name, "sheds more than its demand", -served)
     ledger.at_most(name, "is served more than its demand", served, demand)

@@ -78,7 +78,7 @@ def _largest_draw_kw(device: Equipment, conditions: Conditions) -> float:
     size = (invest.units or invest.max or 0) if invest else 1
     match device:
         case Load():
-            return top(device.demand_kw)
+            return device.scale * top(device.demand_kw)
         case Supply():
             return top(device.export_kw) * (1 if device.sized_freely else size)
         case Converter():

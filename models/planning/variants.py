@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from config.devices import Converter, Equipment, Renewable, Storage, Supply
+from config.network import Line
 from config.site import Carbon, Site
 
 # Per kind of device, the keys that grow with the number of modules.
@@ -26,13 +27,14 @@ class Design:
 def split_modules(site: Site, failing: Mapping[str, int]) -> tuple[Site, dict[str, list[str]]]:
     """The site with some candidates in parts, and the parts of each candidate.
 
-    Committed modules are all single. Of the others, the first `failing` are single and the rest stay together: modules
+    Lines and committed modules are single. Of the others, the first `failing` are single and the rest stay together: modules
     are alike, so it makes no difference which of them fail.
     """
     parts: dict[str, dict[str, Equipment]] = {}
     for name, device in site.devices.items():
         if (invest := device.invest) and invest.units:
-            singles = invest.units if name in site.committed_units else min(failing.get(name, 0), invest.units)
+            is_single = name in site.committed_units or isinstance(device, Line)
+            singles = invest.units if is_single else min(failing.get(name, 0), invest.units)
             counts = [1] * singles + [invest.units - singles] * (singles < invest.units)
             modules = [_changed(device, invest=_changed(invest, units=count)) for count in counts]
             parts[name] = _named(name, modules, {*site.devices, *(part for some in parts.values() for part in some)})

@@ -30,7 +30,7 @@ def init(
         raise InputError(*(Problem("exists already, and nothing was written", str(path), fix=fix) for path in taken))
     if not os.path.lexists(folder / SCHEMA_FILE):
         files[folder / SCHEMA_FILE] = schema_text().encode()
-    _write_all_or_none(files)
+    write_all_or_none(files)
     site = folder / "site.yaml"
     if as_json:
         print_json({"site": str(site), "files": list(map(str, files))})
@@ -41,7 +41,7 @@ def init(
         print(f"  steadyhub day-ahead {shlex.quote(str(site))} --date {tomorrow}")
 
 
-def _write_all_or_none(files: dict[Path, bytes]) -> None:
+def write_all_or_none(files: dict[Path, bytes]) -> None:
     made: list[Path] = []
     for path, content in files.items():
         try:
