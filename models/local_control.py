@@ -22,11 +22,8 @@ def keep_to_setpoints(scope: Scope, elements: dict[str, Ports]) -> Ports:
             off_by, power = scope.total(f"off_by_{index}"), ports.injections[device.main_bus][0]
             scope.constrain(f"off_by_{index}", [power - wanted <= off_by, wanted - power <= off_by])
             effort += _EFFORT[type(device)] * off_by
-        effort += (
-            _BREAKING
-            * sum(ports.misses[kind][0] for kind in ("min_load", "ramp") if kind in ports.misses)
-            / scope.hours[0]
-        )
+        if "violation" in ports.costs and not isinstance(device, Storage | SwapStation):
+            effort += _BREAKING * ports.costs["violation"][0] / (site.price_of_violation * scope.hours[0])
         lost = sum(ports.costs[kind][0] for kind in ("shed", "missed_swaps") if kind in ports.costs)
         effort += _SHEDDING * lost / (site.top_shed_price * scope.hours[0])
     for index, bus in enumerate(site.buses):

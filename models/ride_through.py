@@ -17,12 +17,14 @@ import numpy as np
 import pyomo.environ as pyo
 
 from config.devices import Converter, Equipment, Storage, SwapStation
+from config.network import NetworkElement
 from config.site import Site
 from forecasts.grid import Vector
 from models.conditions import Conditions
 from models.course import energy_kwh, full_kwh, stores_of
-from models.factory import DEVICE_BUILDERS
+from models.factory import BUS, DEVICE_BUILDERS, NETWORK_BUILDERS
 from models.load_first import firm_price
+from models.networks.parts import Layout
 from models.scope import PerStep, Ports, Recipe, Scope, in_service
 
 SIGNAL = "ride_through."
@@ -170,16 +172,26 @@ class _Copy:
         self.draws: dict[str, PerStep] = {}
         """kW taken from each store's level, and from each station's full batteries."""
         self._base, self._horizon = base, len(parent.steps)
-        elements = {
-            name: self._build(_OutageScope(parent, name, number, step_hours), device)
-            for name, device in parent.site.devices.items()
-        }
-        scope = _OutageScope(parent, "\0buses", number, step_hours)
-        for index, bus in enumerate(parent.site.buses):
+        site = parent.site
+
+        def scope_of(name: str) -> Scope:
+            return _OutageScope(parent, name, number, step_hours)
+
+        devices = {name: device for name, device in site.devices.items() if not isinstance(device, NetworkElement)}
+        elements = {name: self._build(scope_of(name), device) for name, device in devices.items()}
+        buses = {bus: scope_of(BUS + bus) for bus in site.buses}
+        for network in [build(Layout(site, scope_of, buses, elements)) for build in NETWORK_BUILDERS]:
+            elements |= network.elements
+        for bus, scope in buses.items():
             if flows := [ports.injections[bus] for ports in elements.values() if bus in ports.injections]:
-                scope.constrain(f"balance_{index}", (sum(flow[t] for flow in flows) >= 0 for t in scope.steps))
+                scope.constrain("balance", (sum(flow[t] for flow in flows) >= 0 for t in scope.steps))
         shed = [ports.reports["shed_kw"] for ports in elements.values() if "shed_kw" in ports.reports]
-        self.unserved = [sum(kw[t] for kw in shed) for t in scope.steps]
+        # Load that is served only by breaking a network's limits does not count as served.
+        broken = [ports.costs["violation"] for ports in elements.values() if "violation" in ports.costs]
+        self.unserved = [
+            sum(kw[t] for kw in shed) + sum(cost[t] for cost in broken) * (1 / (site.price_of_violation * hours))
+            for t, hours in enumerate(step_hours)
+        ]
 
     def _build(self, scope: Scope, device: Equipment) -> Ports:
         match device:

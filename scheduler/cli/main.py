@@ -5,10 +5,12 @@ import sys
 import typer
 
 from config.errors import InputError, NoResultError
+from scheduler.cli.backtest import backtest
 from scheduler.cli.calibrate import calibrate
 from scheduler.cli.check import check
 from scheduler.cli.day_ahead import day_ahead
 from scheduler.cli.forecast import forecast
+from scheduler.cli.import_network import import_network, init_study
 from scheduler.cli.init import init
 from scheduler.cli.plan import plan
 from scheduler.cli.reliability import reliability
@@ -27,8 +29,11 @@ app.command()(schema)
 app.command()(forecast)
 app.command("day-ahead")(day_ahead)
 app.command()(calibrate)
+app.command()(backtest)
 app.command()(plan)
 app.command()(reliability)
+app.command("import-network")(import_network)
+app.command("init-study")(init_study)
 
 
 @app.callback()

@@ -33,7 +33,7 @@ class Briefing:
     now: float
 
     def day_ahead(self, day: date, reason: str, method: Method) -> Job:
-        """A day that is under way is planned from the present step, and steered to its end targets, not held to them."""
+        """A day under way is planned from the present step, and steered to its end targets, not held to them."""
         settings = self.site.schedule.day_ahead
         grid = TimeGrid.of_day(day, self.site.timezone, settings.step, settings.horizon)
         limit, needed_by, first = settings.time_limit_seconds, float(grid.start), grid.step_at(self.now)

@@ -45,10 +45,9 @@ class Controller:
         self._running: set[str] = set()
         self._slots: dict[Level, int] = {}
         self._reruns: dict[Level, str] = {}
-        self._not_before: dict[date, float] = {}
         self._failures: Counter[date] = Counter()
         self._outlook: Course | None = None
-        self._outlook_is_stale = False
+        self._outlook_time, self._outlook_is_stale = 0.0, False
 
     def due(self, now: float) -> list[Job]:
         """All that should start now and is not running, to be run side by side."""
@@ -66,7 +65,7 @@ class Controller:
         self._running.discard(job.key)
         memory, run = self.memory, Run(job.level, job.time, job.reason, job.conditions, replace(result, outlook=None))
         if not fits_site(self.site, run):
-            self._not_before.pop(job.day or date.min, None)
+            self.memory.not_before.pop(job.day or date.min, None)
             return
         if job.day:
             memory.plans[job.day] = run
@@ -76,7 +75,8 @@ class Controller:
                 self._rerun("the day has a new plan")
             return
         memory.rolling[job.level] = run
-        self._outlook = result.outlook or self._outlook
+        if result.outlook:
+            self._outlook, self._outlook_time = result.outlook, job.time
         if job.level == "real_time":
             memory.rolling.pop("safe_rule", None)
             memory.real_time_failed = False
@@ -93,7 +93,7 @@ class Controller:
         memory, now = self.memory, self._now(job.time)
         if job.day:
             self._failures[job.day] += not job.problem
-            self._not_before[job.day] = now + _RETRY_SECONDS
+            self.memory.not_before[job.day] = now + _RETRY_SECONDS
             if job.day in memory.plans:
                 memory.stale_plans.setdefault(job.day, job.reason.removeprefix("recommit: "))
         elif job.level == "intraday":
@@ -193,7 +193,7 @@ class Controller:
         aside = {"name", "feeds", "planning", "daemon"}
         if before.model_dump(exclude=aside) != self.site.model_dump(exclude=aside):
             self.memory.stale_plans = dict.fromkeys(self.memory.plans, "the site file has changed")
-            self._not_before.clear()
+            self.memory.not_before.clear()
         self._rerun("the site file has changed")
 
     def forecast_changed(self) -> None:
@@ -217,17 +217,17 @@ class Controller:
         if memory.orders.expire(now):
             self._rerun("an outage or a pin has run out")
         yesterday = datetime.fromtimestamp(now, self.site.zone).date() - timedelta(days=1)
-        for by_day in (memory.plans, memory.stale_plans, self._not_before, self._failures):
+        for by_day in (memory.plans, memory.stale_plans, self.memory.not_before, self._failures):
             for day in [day for day in by_day if day < yesterday]:
                 del by_day[day]
 
     def _next_plan(self, briefing: Briefing) -> Job | None:
         for day, reason, is_urgent in plans_wanted(self.site, self.memory, briefing.now):
-            may_start = briefing.now >= self._not_before.get(day, 0) or (is_urgent and day not in self._failures)
+            may_start = briefing.now >= self.memory.not_before.get(day, 0) or (is_urgent and day not in self._failures)
             if may_start and f"day_ahead {day}" not in self._running:
                 is_recommit = day in self.memory.plans
                 wait = self.site.schedule.day_ahead.recommit_after.total_seconds() if is_recommit else 0
-                self._not_before[day] = briefing.now + wait
+                self.memory.not_before[day] = briefing.now + wait
                 self.memory.stale_plans.pop(day, None)
                 method = self._method if self._failures[day] < _ROBUST_TRIES else "deterministic"
                 job = briefing.day_ahead(day, reason, method)
@@ -251,6 +251,8 @@ class Controller:
         """Once a day-ahead step, and whenever something has changed."""
         plan, outlook = self.memory.plan_at(briefing.rolling_grid("intraday").end - 1), self._outlook
         if plan is None or outlook is None or self._outlook_is_stale:
+            return True
+        if self._outlook_time < outlook.start <= briefing.now:
             return True
         return (outlook.start, outlook.end) != (briefing.outlook_start(plan), plan.course.end)
 

@@ -92,7 +92,7 @@ def _plan(job: Job) -> JobResult:
 
     settings = Settings(gap=job.gap, time_limit=job.time_limit_seconds, method=job.method)
     plan = plan_day(job.site, job.conditions, settings=settings, earlier=job.earlier)
-    _require_sound(job.site, job.conditions, plan.schedule)
+    require_sound(job.site, job.conditions, plan.schedule)
     notes = tuple(describe_miss(miss) for miss in plan.schedule.misses if miss.kind == "end_target")
     return JobResult(plan.schedule, plan, notes=notes)
 
@@ -107,11 +107,11 @@ def _dispatch(job: Job) -> JobResult:
     if job.level == "real_time":
         whole_steps = -(-job.site.schedule.real_time.every // job.site.schedule.real_time.step)
     done = redispatch(Redispatch(job.site, conditions, job.cover, held, deadline, job.gap, whole_steps))
-    _require_sound(job.site, done.conditions, done.schedule)
+    require_sound(job.site, done.conditions, done.schedule)
     notes = tuple(describe_miss(miss) for miss in done.unreachable)
     return JobResult(done.schedule, notes=notes, margin=done.margin, outlook=outlook, wanted_units=done.wanted_units)
 
 
-def _require_sound(site: Site, conditions: Conditions, schedule: Schedule) -> None:
+def require_sound(site: Site, conditions: Conditions, schedule: Schedule) -> None:
     if findings := audit(site, conditions, schedule):
         raise NoResultError("the schedule failed its audit: " + " ".join(map(str, findings[:5])))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from config.devices import Converter, Supply
+from config.network import Connection
 from config.site import Site
 from forecasts.grid import Vector
 from models.conditions import Conditions
@@ -13,9 +14,8 @@ def nodes_of(site: Site) -> dict[str, str]:
     """For each bus, the first of those that lines and pipes join it to."""
     node = {bus: bus for bus in site.buses}
     for device in site.devices.values():
-        buses = [bus for _, bus in device.bus_references()]
-        if len(buses) == 2 and not isinstance(device, Converter) and len({site.buses[b].carrier for b in buses}) == 1:
-            kept, merged = node[buses[0]], node[buses[1]]
+        if isinstance(device, Connection):
+            kept, merged = node[device.start], node[device.end]
             node = {bus: kept if first == merged else first for bus, first in node.items()}
     return node
 

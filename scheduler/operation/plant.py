@@ -36,8 +36,13 @@ class PlantStep:
     """What really happened."""
 
 
+def devices_out(failures: Sequence[Failure], start: float, end: float) -> list[str]:
+    """A device is out in a step whose middle one of its failures covers."""
+    return sorted({failure.device for failure in failures if failure.start <= (start + end) / 2 < failure.end})
+
+
 class SimulatedPlant:
-    """Moves in whole real-time steps. A device is out in the steps whose middle one of its failures covers."""
+    """Moves in whole real-time steps."""
 
     def __init__(self, site: Site, actual: Feeds, failures: Sequence[Failure] = (), *, start: float) -> None:
         self.site, self.failures = _physical(site.as_built()), failures
@@ -64,8 +69,7 @@ class SimulatedPlant:
         Raises InputError where the actual series have no value.
         """
         site, grid = self.site, TimeGrid((self.time, self.next_time), self.site.timezone)
-        middle = (grid.start + grid.end) / 2
-        out = sorted({failure.device for failure in self.failures if failure.start <= middle < failure.end})
+        out = devices_out(self.failures, grid.start, grid.end)
         conditions = Conditions(grid, self._series(grid), self.state, dict.fromkeys(out, (0,)))
         on = {name: unit.on for name, unit in self.state.units.items()} | (setpoints.on if setpoints else {})
         conditions = replace(

@@ -199,9 +199,9 @@ class _Rule:
             return
         for name in reversed(sources):
             # A unit with several outputs stays where the bus that needed it put it.
-            if sum(per_level > 0 for per_level in self.gives[name].values()) == 1:
-                if not isinstance(self.site.devices[name], Renewable):
-                    self._move(name, node, low=min(max(self.low[name], 0.0), self.level[name]))
+            has_one_output = sum(per_level > 0 for per_level in self.gives[name].values()) == 1
+            if has_one_output and not isinstance(self.site.devices[name], Renewable):
+                self._move(name, node, low=min(max(self.low[name], 0.0), self.level[name]))
         for kind in (Supply, Storage, Renewable):
             for name in sources:
                 if isinstance(self.site.devices[name], kind) and self._net(node) > _DUST_KW:

@@ -23,5 +23,6 @@ def describe_miss(miss: Miss) -> str:
 def describe_margin(margin: Margin, grid: TimeGrid) -> str:
     return (
         f"An outage of {' and '.join(margin.devices)} at {grid.local(margin.start):%H:%M} is covered for "
-        f"{margin.hours:.1f} of {margin.required_hours:g} h. The reserve is up to {margin.shortfall_kwh:,.0f} kWh short."
+        f"{margin.hours:.1f} of {margin.required_hours:g} h. "
+        f"The reserve is up to {margin.shortfall_kwh:,.0f} kWh short."
     )

@@ -1,0 +1,95 @@
+"""What a day cost. Every policy is charged by the same rules, from what really happened."""
+
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from config.devices import Storage, Supply
+from config.site import Site
+from models.conditions import Conditions, PlantState, Target
+from models.course import Course, complete_state, energy_kwh, stores_of
+from models.scope import values_of
+from scheduler.operation.merit import bus_prices
+
+# These are settled by the day or at the study's end, or are the price of a state and not of an act.
+_UNPRICED_MISSES = ("end_target", "min_soc", "max_soc", "carbon_cap")
+
+
+@dataclass
+class DayAccount:
+    day: date
+    costs: dict[str, float] = field(default_factory=dict)
+    shed_kwh: float = 0.0
+    missed_swaps: float = 0.0
+    starts: int = 0
+    co2_kg: float = 0.0
+    events: dict[str, int] = field(default_factory=dict)
+    """Counts of `recommits`, `fallbacks`, `plans`, `plans_at_time_limit`, `dispatches` and `short_of_reserve`."""
+    first_failure: str = ""
+    """Why the day's first failed job failed."""
+
+    @property
+    def cost(self) -> float:
+        return sum(self.costs.values())
+
+    def count(self, event: str, times: int = 1) -> None:
+        self.events[event] = self.events.get(event, 0) + times
+
+    def enter(self, site: Site, course: Course, steps: slice = slice(None)) -> None:
+        """Adds steps that were carried out, all of them on this day."""
+        schedule = course.schedule
+        hours = schedule.grid.hours[steps]
+        costs = {**schedule.costs, "violation": _violations(site, course), "peak": _peak_charges(site, course)}
+        for kind, values in costs.items():
+            self.costs[kind] = self.costs.get(kind, 0.0) + float(values[steps].sum())
+        self.shed_kwh += float(sum(kw[steps] @ hours for kw in schedule.shed_kw.values()))
+        missed = [details["missed_swaps"] for details in schedule.details.values() if "missed_swaps" in details]
+        self.missed_swaps += float(sum(swaps[steps].sum() for swaps in missed))
+        for name, on in schedule.commitment.items():
+            self.starts += int((np.diff(on, prepend=course.conditions.state.units[name].on)[steps] > 0).sum())
+        self.co2_kg += float(schedule.emissions_kg[steps].sum())
+
+    def close(self, site: Site) -> None:
+        if (cap := site.carbon.cap_kg_per_day) is not None:
+            self.costs["violation"] += site.price_of_violation * max(self.co2_kg - cap, 0.0)
+
+
+def settlement_terms(site: Site, last_day: Conditions) -> dict[str, Target]:
+    """Energy that a store ends without is bought at the last day's highest price, so emptying it gains nothing.
+
+    Energy that it ends with in addition is credited at that day's lowest, so filling it gains nothing either.
+    """
+    prices, initial, terms = bus_prices(site, last_day), complete_state(site), {}
+    for name, store in stores_of(site).items():
+        price = np.maximum(prices[store.bus], 0)
+        stored = price / values_of(store.charge_efficiency, last_day) if isinstance(store, Storage) else price
+        terms[name] = Target(energy_kwh(site, initial, name), float(stored.max()), float(price.min()))
+    return terms
+
+
+def settle(site: Site, terms: dict[str, Target], state: PlantState) -> float:
+    lacking = {name: target.kwh - energy_kwh(site, state, name) for name, target in terms.items()}
+    return sum(
+        kwh * (terms[name].shortfall_price if kwh > 0 else terms[name].excess_value) for name, kwh in lacking.items()
+    )
+
+
+def _violations(site: Site, course: Course) -> np.ndarray:
+    schedule = course.schedule
+    priced = site.price_of_violation * sum(miss.amount for miss in schedule.misses if miss.kind not in _UNPRICED_MISSES)
+    stated = schedule.costs.get("violation", np.zeros(len(schedule.grid)))
+    return stated * (min(priced / stated.sum(), 1.0) if stated.sum() > 0 else 0.0)
+
+
+def _peak_charges(site: Site, course: Course) -> np.ndarray:
+    """Each rise of a month's peak, in the step that causes it."""
+    grid, charges = course.schedule.grid, np.zeros(len(course.schedule.grid))
+    for name, supply in site.devices_of(Supply).items():
+        if supply.peak_charge:
+            peak, months = course.conditions.state.month_peak_kw[name], [time.month for time in grid.times]
+            for t, kw in enumerate(course.schedule.dispatch[name][supply.bus]):
+                peak = 0.0 if t and months[t] != months[t - 1] else peak
+                charges[t] += supply.peak_charge.price_per_kw * max(kw - peak, 0.0)
+                peak = max(peak, kw)
+    return charges

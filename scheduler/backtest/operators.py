@@ -1,0 +1,153 @@
+"""The policies that give setpoints step by step, knowing only the past."""
+
+from datetime import date, timedelta
+from typing import Protocol
+
+import numpy as np
+
+from config.devices import Storage, SwapStation
+from config.errors import NoResultError
+from config.site import Site
+from config.uncertainty import Uncertainty
+from forecasts.feeds import Feeds
+from forecasts.grid import TimeGrid
+from models.conditions import Conditions, PlantState, Target
+from models.course import complete_state, energy_kwh, stores_of
+from models.load_first import firm_price
+from models.scope import in_service, values_of
+from scheduler.backtest.accounts import DayAccount
+from scheduler.backtest.study import Study
+from scheduler.operation.controller import Controller
+from scheduler.operation.jobs import Job, JobResult, run_job
+from scheduler.operation.measurement import Measurement
+from scheduler.operation.memory import Run
+from scheduler.operation.merit import bus_prices
+from scheduler.operation.setpoints import Setpoints, setpoints_of
+
+_CHEAP, _DEAR = 0.25, 0.75
+_PAYBACK = timedelta(hours=4)
+_STATION_FLOOR = 0.5
+
+
+class Operator(Protocol):
+    def decide(self, now: int, account: DayAccount) -> Setpoints | None: ...
+    def measure(self, measurement: Measurement, state: PlantState) -> None: ...
+    def snapshot(self) -> str: ...
+
+
+class Scheduler:
+    """The daemon's controller and jobs. Each job finishes at the moment at which it is issued."""
+
+    def __init__(self, study: Study, feeds: Feeds, robust: bool, snapshot: str) -> None:
+        site = study.site if robust else study.site.model_copy(update={"uncertainty": Uncertainty()})
+        self._study, self._controller = study, Controller(site, feeds, "accelerated" if robust else "deterministic")
+        if snapshot:
+            self._controller.restore(snapshot)
+
+    def decide(self, now: int, account: DayAccount) -> Setpoints | None:
+        while job := self._controller.next_job(now):
+            if job.day and job.day > self._study.last:
+                continue
+            try:
+                result = self._study.solve(job)
+            except NoResultError as error:
+                self._controller.fail(job, str(error))
+                account.count("fallbacks")
+                account.first_failure = account.first_failure or f"{job.level}: {error}"
+                continue
+            self._controller.accept(job, result)
+            _count(account, job, result)
+        return self._controller.setpoints(now)
+
+    def measure(self, measurement: Measurement, state: PlantState) -> None:
+        self._controller.measure(measurement)
+
+    def snapshot(self) -> str:
+        return self._controller.snapshot()
+
+
+def _count(account: DayAccount, job: Job, result: JobResult) -> None:
+    if result.plan:
+        account.count("plans")
+        account.count("plans_at_time_limit", result.plan.status == "time_limit")
+        account.count("recommits", job.reason.startswith("recommit"))
+    elif job.level == "real_time":
+        account.count("dispatches")
+        account.count("short_of_reserve", bool(result.margin and not result.margin.is_met))
+
+
+class Rules:
+    """A good conventional controller, with the same measurements and corrected forecast as the others.
+
+    Each step is served in exact merit order. Stores charge in the cheapest quarter of the day and discharge in the
+    dearest, where the spread pays for their losses, and always before load is shed. Once a day-ahead step, or when load
+    would be shed, a unit starts if its present saving would repay the start in four hours, and stops if it saves
+    nothing.
+    """
+
+    def __init__(self, study: Study, feeds: Feeds, state: PlantState, out: list[str]) -> None:
+        self._site, self._feeds, self._state, self._out = _with_spread_starts(study.site), feeds, state, out
+        self._thresholds: dict[date, dict[str, tuple[float, float]]] = {}
+
+    def decide(self, now: int, account: DayAccount) -> Setpoints | None:
+        site, settings = self._site, self._site.schedule
+        grid = TimeGrid.rolling(now, site.timezone, settings.real_time.step, settings.real_time.step)
+        series = self._feeds.forecast(grid, now).series
+        plain = Conditions(grid, series, self._state, dict.fromkeys(self._out, (0,)))
+        targets = self._targets(plain, account.day)
+        held = {name: unit.on * in_service(site, name, plain) for name, unit in self._state.units.items()}
+        may_switch = TimeGrid.rolling(now, site.timezone, settings.day_ahead.step, settings.day_ahead.step).start == now
+        for commitment in (None,) if may_switch else (held, None):
+            conditions = Conditions(grid, series, self._state, plain.outages, commitment=commitment, targets=targets)
+            result = run_job(Job("real_time", now, "rules", site, conditions, now, 60))
+            if not result.wanted_units:
+                break
+        return setpoints_of(site, Run("real_time", now, "rules", conditions, result), now)
+
+    def measure(self, measurement: Measurement, state: PlantState) -> None:
+        assert measurement.time and measurement.since
+        self._feeds.observe((measurement.since.timestamp() + measurement.time.timestamp()) / 2, measurement.series)
+        self._state, self._out = state, measurement.out or []
+
+    def snapshot(self) -> str:
+        return ""
+
+    def _targets(self, conditions: Conditions, day: date) -> dict[str, Target]:
+        """A store is steered by what a kWh in it is held to be worth."""
+        site, prices, targets = self._site, bus_prices(self._site, conditions), {}
+        for name, store in stores_of(site).items():
+            price, (cheap, dear) = float(prices[store.bus][0]), self._day_prices(day, conditions.grid.start)[store.bus]
+            gain, yields, wear = _losses(store, conditions)
+            bought_at, sold_at = (cheap + wear) / gain, (dear - wear) * yields
+            worth = price * (1 / gain + yields) / 2
+            if bought_at < sold_at:
+                worth = sold_at if price <= cheap else bought_at if price >= dear else worth
+            floor = _STATION_FLOOR * energy_kwh(site, complete_state(site), name) * isinstance(store, SwapStation)
+            targets[name] = Target(floor, max(firm_price(site), worth), worth)
+        return targets
+
+    def _day_prices(self, day: date, now: int) -> dict[str, tuple[float, float]]:
+        if day not in self._thresholds:
+            grid = TimeGrid.of_day(day, self._site.timezone, self._site.schedule.day_ahead.step)
+            prices = bus_prices(self._site, Conditions(grid, self._feeds.forecast(grid, now).series))
+            self._thresholds = {day: {bus: tuple(np.quantile(one, (_CHEAP, _DEAR))) for bus, one in prices.items()}}
+        return self._thresholds[day]
+
+
+def _losses(store: Storage | SwapStation, conditions: Conditions) -> tuple[float, float, float]:
+    """The efficiencies of charging and discharging, and the cost of a kWh's throughput."""
+    if isinstance(store, SwapStation):
+        return 1.0, store.discharge_kw / store.charge_kw or 1.0, 0.0
+    gain, yields = (
+        float(values_of(one, conditions)[0]) for one in (store.charge_efficiency, store.discharge_efficiency)
+    )
+    return gain, yields, store.throughput_cost
+
+
+def _with_spread_starts(site: Site) -> Site:
+    share, devices = min(site.schedule.real_time.step / _PAYBACK, 1), dict(site.devices)
+    for name, unit in site.committed_units.items():
+        assert unit.commitment
+        commitment = unit.commitment.model_copy(update={"start_cost": share * unit.commitment.start_cost})
+        devices[name] = unit.model_copy(update={"commitment": commitment})
+    return site.model_copy(update={"devices": devices})

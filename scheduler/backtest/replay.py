@@ -1,0 +1,101 @@
+"""Takes one policy some days further. Pure and picklable, so that it can run in any process and be resumed."""
+
+import time
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from typing import Literal
+
+from forecasts.feeds import Feeds
+from forecasts.feeds.standins import HISTORY_SECONDS
+from models.conditions import Conditions, PlantState, Target
+from models.course import complete_state
+from scheduler.backtest.accounts import DayAccount, settle, settlement_terms
+from scheduler.backtest.hindsight import hindsight_window
+from scheduler.backtest.operators import Operator, Rules, Scheduler
+from scheduler.backtest.study import Study
+from scheduler.operation.plant import SimulatedPlant, devices_out
+
+Policy = Literal["robust", "deterministic", "rules", "hindsight"]
+POLICIES: tuple[Policy, ...] = ("robust", "deterministic", "rules", "hindsight")
+
+
+@dataclass(frozen=True)
+class Replay:
+    """How far one policy has come."""
+
+    policy: Policy
+    days: tuple[DayAccount, ...] = ()
+    state: PlantState | None = None
+    """The plant at the end of the last day."""
+    snapshot: str = ""
+    """The controller at that moment."""
+    settlement: float = 0.0
+    """What the energy left in store costs. Set once the last day is done."""
+    seconds: float = 0.0
+
+    @property
+    def cost(self) -> float:
+        return sum(day.cost for day in self.days) + self.settlement
+
+    def total(self, quantity: str) -> float:
+        return sum(getattr(day, quantity) for day in self.days)
+
+    def count(self, event: str) -> int:
+        return sum(day.events.get(event, 0) for day in self.days)
+
+    @property
+    def costs(self) -> dict[str, float]:
+        kinds = dict.fromkeys(kind for day in self.days for kind in day.costs)
+        by_kind = {kind: sum(day.costs.get(kind, 0.0) for day in self.days) for kind in kinds}
+        return by_kind | {"settlement": self.settlement}
+
+
+def carry_on(study: Study, replay: Replay, seconds: float) -> Replay:
+    """At least one day, and more until `seconds` have passed. Where a study is cut makes no difference to it."""
+    started, outturn, left = time.monotonic(), study.outturn(), study.days[len(replay.days) :]
+    days, state, snapshot = list(replay.days), replay.state or complete_state(study.site), ""
+    if replay.policy == "hindsight":
+        accounts, state = hindsight_window(study, outturn, left[0], state, _terms(study, outturn))
+        days += accounts
+    else:
+        plant = SimulatedPlant(study.site, outturn, study.failures, start=study.midnight(left[0]))
+        plant.state = state
+        operator = _operator(study, replay, plant, outturn)
+        for day in left:
+            days.append(run_day(study, day, plant, operator))
+            if time.monotonic() - started >= seconds:
+                break
+        state, snapshot = plant.state, operator.snapshot()
+    replay = Replay(replay.policy, tuple(days), state, snapshot, seconds=replay.seconds + time.monotonic() - started)
+    if len(days) < len(study.days):
+        return replay
+    return replace(replay, snapshot="", settlement=settle(study.site, _terms(study, outturn), state))
+
+
+def run_day(study: Study, day: date, plant: SimulatedPlant, operator: Operator) -> DayAccount:
+    account, end = DayAccount(day), study.midnight(day + timedelta(days=1))
+    while plant.time < end:
+        step = plant.step(operator.decide(plant.time, account))
+        account.enter(study.site, step.course)
+        operator.measure(step.measurement, plant.state)
+    account.close(study.site)
+    return account
+
+
+def _operator(study: Study, replay: Replay, plant: SimulatedPlant, outturn: Feeds) -> Operator:
+    feeds, out = Feeds(study.site), []
+    if replay.days:
+        # The feeds learn again what had been measured.
+        past = study.plant_grid(max(study.start, plant.time - HISTORY_SECONDS - 2 * 86400), plant.time)
+        series = {name: values.tolist() for name, values in outturn.forecast(past).series.items()}
+        for t in range(len(past)):
+            feeds.observe((past.edges[t] + past.edges[t + 1]) / 2, {name: values[t] for name, values in series.items()})
+        out = devices_out(study.failures, past.edges[-2], past.end)
+    if replay.policy == "rules":
+        return Rules(study, feeds, plant.state, out)
+    return Scheduler(study, feeds, replay.policy == "robust", replay.snapshot)
+
+
+def _terms(study: Study, outturn: Feeds) -> dict[str, Target]:
+    grid = study.plant_grid(study.midnight(study.last), study.end)
+    return settlement_terms(study.site, Conditions(grid, outturn.forecast(grid).series))

@@ -1,0 +1,132 @@
+"""`steadyhub backtest`: replay past days under several policies."""
+
+import math
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from config.errors import InputError, Problem
+from scheduler.cli.common import JsonOption, SiteArgument, print_json
+from scheduler.cli.forecast import parse_day
+
+if TYPE_CHECKING:
+    from scheduler.backtest.study import Study
+
+_DATE = "YYYY-MM-DD"
+_DEFAULT_SECONDS = 10
+_MOST_DAYS = 3660
+
+
+class PolicyName(StrEnum):
+    robust = "robust"
+    deterministic = "deterministic"
+    rules = "rules"
+    hindsight = "hindsight"
+
+
+def backtest(
+    site_file: SiteArgument,
+    actual: Annotated[Path, typer.Option(metavar="FILE", help="What happened, with a column for each series.")],
+    first_text: Annotated[str, typer.Option("--from", metavar=_DATE, help="The first day.")],
+    last_text: Annotated[str, typer.Option("--to", metavar=_DATE, help="The last day.")],
+    policy: Annotated[list[PolicyName] | None, typer.Option(help="May be repeated. Default: all four.")] = None,
+    outages: Annotated[Path | None, typer.Option(metavar="FILE", help="A CSV file of device, start and end.")] = None,
+    seed: Annotated[int | None, typer.Option(min=0, help="Draw outages from the devices' `reliability`.")] = None,
+    hourly: Annotated[bool, typer.Option("--hourly", help="Run all levels once an hour, which is quicker.")] = False,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="For each day-ahead solve. Default: the site's, at most 10.")
+    ] = None,
+    forecast_file: Annotated[
+        Path | None, typer.Option("--forecast", metavar="FILE", help="Past forecasts, in place of all feeds.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write an HTML report, JSON and CSV here.")] = None,
+    state: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where progress is kept. Default: ~/.cache/steadyhub.")
+    ] = None,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Do not resume an interrupted run.")] = False,
+    workers: Annotated[int | None, typer.Option(min=1, help="Local processes. Default: one a core.")] = None,
+    cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Replay past days against a simulated plant, and compare what each policy would have cost."""
+    first, last = parse_day(first_text, "--from"), parse_day(last_text, "--to")
+    _check_flags((last - first).days, time_limit, outages is not None and seed is not None)
+
+    from config.loader import load_site
+    from scheduler.backtest import terminal
+    from scheduler.backtest.replay import POLICIES
+    from scheduler.backtest.report import report_files
+    from scheduler.backtest.results import Results
+    from scheduler.backtest.runner import Checkpoints, default_state_directory, run_study
+    from scheduler.backtest.study import Study, prepared
+    from scheduler.executors import open_executor
+    from scheduler.pages.files import write_files
+    from scheduler.pages.plan_terminal import list_files
+    from scheduler.pages.series_terminal import warn
+
+    site = load_site(site_file)
+    seconds = time_limit or min(site.schedule.day_ahead.time_limit_seconds, _DEFAULT_SECONDS)
+    study = Study(prepared(site, seconds, hourly, forecast_file), actual.resolve(), first, last)
+    if out:
+        _check_out(out, study, outages)
+    warnings = study.check()
+    study = _with_failures(study, outages, seed, warnings)
+    warn(warnings)
+
+    policies = [name for name in POLICIES if not policy or name in policy]
+    checkpoints = Checkpoints(state or default_state_directory(), study)
+    if fresh:
+        checkpoints.forget(policies)
+    with (
+        open_executor(cluster, 1 if len(policies) == 1 else workers) as executor,
+        terminal.showing_progress(len(study.days)) as progress,
+    ):
+        results = Results(study, run_study(study, policies, executor, checkpoints, progress), tuple(warnings))
+    written = write_files(out, report_files(results)) if out else []
+    if as_json:
+        print_json(results.to_json())
+    else:
+        terminal.print_results(results)
+    list_files(written)
+    checkpoints.forget(policies)
+
+
+def _check_flags(days: int, time_limit: float | None, has_two_sources: bool) -> None:
+    problems = []
+    if not 0 <= days <= _MOST_DAYS:
+        problems.append(Problem("is before --from" if days < 0 else "is over ten years after --from", place="--to"))
+    if time_limit is not None and not 0 < time_limit < math.inf:
+        problems.append(Problem(f"{time_limit:g} is not a number of seconds above 0", place="--time-limit"))
+    if has_two_sources:
+        problems.append(Problem("Give either --outages or --seed, not both."))
+    if problems:
+        raise InputError(*problems)
+
+
+def _check_out(out: Path, study: "Study", outages: Path | None) -> None:
+    from config.feeds import FileFeed
+    from scheduler.backtest.report import FILE_NAMES
+    from scheduler.pages.files import check_directory
+
+    check_directory(out)
+    inputs = [study.actual, outages, *(feed.path for feed in study.site.feeds.values() if isinstance(feed, FileFeed))]
+    for name in FILE_NAMES:
+        if (out / name).resolve() in {file.resolve() for file in inputs if file}:
+            cause = f"would overwrite the input {out / name}"
+            raise InputError(Problem(cause, place="--out", fix="Name another folder."))
+
+
+def _with_failures(study: "Study", outages: Path | None, seed: int | None, warnings: list[str]) -> "Study":
+    from dataclasses import replace
+
+    from scheduler.backtest.failures import draw_failures, read_failures
+
+    if seed is not None:
+        return replace(study, failures=draw_failures(study.site, study.start, study.end, seed))
+    listed = read_failures(study.site, outages) if outages else ()
+    failures = tuple(failure for failure in listed if failure.start < study.end and failure.end > study.start)
+    if len(failures) < len(listed):
+        warnings.append(f"{len(listed) - len(failures)} of the outages in {outages} lie outside the days of the study.")
+    return replace(study, failures=failures)
