@@ -1,7 +1,6 @@
 """Checks a site file together with the files that it reads. It uses no network and no date."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
 from pathlib import Path
 
 from config.checks import unknown_series
@@ -12,13 +11,9 @@ from config.loader import in_order, inspect_site
 from config.providers import RemoteFeed
 from config.site import Site
 from forecasts.feeds import Feeds
-from forecasts.feeds.roles import roles_of
-from forecasts.feeds.screening import screen
 from forecasts.files import read_table
-from forecasts.series import Series
 from forecasts.spans import FOREVER
-
-_MOST_DOUBTS = 3  # for each series
+from scheduler.planning.history import read_history
 
 
 @dataclass(frozen=True)
@@ -33,14 +28,16 @@ class Findings:
 def check_site(path: Path) -> Findings:
     """Raises InputError with every problem that can be found."""
     inspection = inspect_site(path)
-    site = inspection.site
+    site, is_draft = inspection.site, bool(inspection.problems)
     findings = Findings(site, list(inspection.problems))
     if inspection.feeds_are_sound:
         # A site that is only planned reads its history, and needs no feeds.
         if site.feeds or not site.planning:
-            _check_feeds(findings, is_draft=bool(inspection.problems))
-        if site.planning:
-            _check_history(findings, site.planning.history, is_draft=bool(inspection.problems))
+            _check_feeds(findings, is_draft)
+        if planning := site.planning:
+            _check_history(findings, "history", planning.history, is_draft)
+            if planning.extreme_days and planning.extreme_days.history:
+                _check_history(findings, "extreme days", planning.extreme_days.history, is_draft)
     if findings.problems:
         raise InputError(*in_order(findings.problems))
     findings.warnings.extend(_idle_buses(site))
@@ -78,27 +75,17 @@ def _reading_the_same_series(draft: Site) -> Site:
     return draft.model_copy(update={"devices": loads})
 
 
-def _check_history(findings: Findings, path: Path, is_draft: bool) -> None:
+def _check_history(findings: Findings, label: str, path: Path, is_draft: bool) -> None:
     site = findings.site
     try:
         table = read_table(path, site.timezone, needed=site.series_uses)
+        findings.understood[label] = table.understood
+        if is_draft:
+            findings.problems.extend(unknown_series(site, table.series, f"{path.name} has no such column"))
+        else:
+            findings.warnings.extend(map(Problem, read_history(site, path).notes))
     except InputError as error:
         findings.problems.extend(error.problems)
-        return
-    findings.understood["history"] = table.understood
-    findings.problems.extend(unknown_series(site, table.series, f"{path.name} has no such column"))
-    if not is_draft:
-        _check_values(findings, table.series, path)
-
-
-def _check_values(findings: Findings, series: dict[str, Series], path: Path) -> None:
-    for name, role in roles_of(findings.site).items():
-        if name in series and not len(series[name]):
-            findings.problems.append(Problem("holds no values", str(path), place=f"column {name!r}"))
-        faults = screen(series[name], role, None).faults if name in series else ()
-        for fault in [fault for fault in faults if fault.verdict == "invalid"][:_MOST_DOUBTS]:
-            when = datetime.fromtimestamp(fault.start, findings.site.zone).isoformat(" ", "minutes")
-            findings.warnings.append(Problem(f"{name} {fault.what}", str(path), place=when))
 
 
 def _idle_buses(site: Site) -> list[Problem]:

@@ -81,7 +81,7 @@ def _choose(sheets: dict[str, Sheet], name: str, format: TableFormat, expected: 
     refusals: list[Problem] = []
     for title, sheet in sheets.items():
         try:
-            bodies[title] = find_body(sheet, format.time_column)
+            bodies[title] = find_body(sheet, expected)
         except NoTableError as error:
             refusals += error.problems
     if not bodies:

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice
@@ -58,7 +58,8 @@ def _loose(name: str) -> str:
     return re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
 
 
-def find_body(sheet: Sheet, time_column: str | None) -> Body:
+def find_body(sheet: Sheet, expected: Collection[str]) -> Body:
+    """`expected` are names that the header may hold, which tell it from the rows around it."""
     report = sheet.report
     filled = (row for row in sheet.rows if "".join(row[1]).strip())
     head = list(islice(filled, _HEAD_ROWS))
@@ -66,9 +67,11 @@ def find_body(sheet: Sheet, time_column: str | None) -> Body:
         raise NoTableError(report.problem("is empty"))
     if any(len(_trimmed(cells)) > MOST_COLUMNS for _, cells in head):
         report.fail(f"has more than the limit of {MOST_COLUMNS:,} columns")
-    first = _first_data_row([_trimmed(cells) for _, cells in head], time_column, report, head[0][0])
-    above = [[" ".join(cell.split()) for cell in _trimmed(cells)] for _, cells in head[:first]]
-    names, units, header = _header(above)
+    rows = [_trimmed(cells) for _, cells in head]
+    named = _row_with_names(rows, expected)
+    first = _first_data_row(rows, named, report, head[0][0])
+    above = [[" ".join(cell.split()) for cell in row] for row in rows[:first]]
+    names, units, header = _header(above, named)
     if header:
         report.notes.append(f"header on line {head[header][0]}")
     width = len(names)
@@ -77,6 +80,16 @@ def find_body(sheet: Sheet, time_column: str | None) -> Body:
     names, units = ((row + [""] * width)[:width] for row in (names, units))
     titles = (*sheet.titles, *(" ".join(row) for row in above[:header]))
     return Body(names, units, [cells[at::width] for at in range(width)], np.array(lines), titles, report)
+
+
+def _row_with_names(rows: list[list[str]], expected: Collection[str]) -> int | None:
+    """The row with most of the names, unless it is a title that mentions one, or data."""
+    wanted, usual_width = set(map(_loose, expected)), Counter(map(len, rows)).most_common(1)[0][0]
+    found = [len(wanted.intersection(map(_loose, row))) if len(row) >= usual_width else 0 for row in rows]
+    best = found.index(max(found))
+    below = rows[best + 1 : best + 3]
+    is_header = found[best] and not any(kind_of(cell) in TIMES for cell in rows[best])
+    return best if is_header and any(Kind.NUMBER in map(kind_of, row) for row in below) else None
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -121,17 +134,17 @@ class _Census:
         return len(row) > 1 and (self.has_time(row) or (len(row) == len(below) and 2 * sum(alike) > len(alike)))
 
 
-def _first_data_row(rows: list[list[str]], time_column: str | None, report: Report, first_line: int) -> int:
+def _first_data_row(rows: list[list[str]], named: int | None, report: Report, first_line: int) -> int:
     kinds = [[kind_of(cell) for cell in row] for row in rows]
     census = _Census.of(kinds)
-    top = 1 + next((at for at, row in enumerate(rows) if time_column in [cell.strip() for cell in row]), 0)
+    top = 1 + (named or 0)
     for at in range(top, len(rows)):
         if census.is_data(kinds[at]) and (census.key is not None or 2 * len(kinds[at]) > len(kinds[-1])):
             first = at
             while first > top and census.is_faulty_data(kinds[first - 1], kinds[at]):
                 first -= 1
             under_units = first > 1 and _are_units(rows[first - 1]) and census.is_header(kinds[first - 2])
-            if under_units or census.is_header(kinds[first - 1]):
+            if first - 1 == named or under_units or census.is_header(kinds[first - 1]):
                 return first
             if census.key is not None and Kind.NUMBER in kinds[at]:
                 break
@@ -145,10 +158,11 @@ def _are_units(row: list[str]) -> bool:
     return 2 * sum(bool(_UNIT_CELL.fullmatch(cell.strip())) for cell in row) > len(row)
 
 
-def _header(above: list[list[str]]) -> tuple[list[str], list[str], int]:
+def _header(above: list[list[str]], named: int | None) -> tuple[list[str], list[str], int]:
     """The names, the units, and which row holds the names."""
     at, units = len(above) - 1, []
-    if at and len(above[at - 1]) >= len(above[at]) and all(above[at - 1][1:]) and _are_units(above[at]):
+    full_row_above = at > 0 and len(above[at - 1]) >= len(above[at]) and all(above[at - 1][1:])
+    if full_row_above and named != at and (named == at - 1 or _are_units(above[at])):
         at, units = at - 1, above[at]
     names = [above[at][0].removeprefix("#").strip() if above[at][0] != "#" else "#", *above[at][1:]]
     repeated = {name for name, count in Counter(names).items() if name and count > 1}

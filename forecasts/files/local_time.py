@@ -16,7 +16,7 @@ _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001
 _REGIONS = {
     "Europe/Brussels": "CES?T|MES?Z",
     "Europe/Athens": "EES?T",
-    "Europe/Lisbon": "WES?T",
+    "Europe/Lisbon": "WET",
     "Europe/London": "BST",
 }
 
@@ -35,6 +35,12 @@ def zone_named_in(text: str) -> tzinfo | None:
     match = re.search(r"\b(?:UTC|GMT)\b(?: ?[-+\u2212]\d\d?(?::?\d\d)?)?", words)
     offset = parse_zone(match[0]) if match else None
     return None if offset is None else timezone(timedelta(seconds=offset))
+
+
+def unclear_zone_in(text: str, site_zone: tzinfo) -> str | None:
+    """An abbreviation such as EST, which may or may not include summer time, unless it is the site's own."""
+    own = {datetime(2025, month, 1, tzinfo=site_zone).tzname() for month in (1, 7)}
+    return next((name for name in re.findall(r"\b(?:A?[ECMP][SD]T|[IJK]ST|WEST)\b", text) if name not in own), None)
 
 
 def standard_zone(zone: tzinfo, wall: float) -> str:

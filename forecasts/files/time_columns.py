@@ -21,6 +21,7 @@ _TIME |= {"zeit", "zeitstempel", "datum", "fecha", "data", "时间", "日期"} |
 _NOT_THE_TIME = {"issued", "issue", "created", "updated", "published", "exported", "modified", "run"}
 _YEAR, _MONTH, _DAY = {"year", "yr", "jahr"}, {"month", "mo", "monat"}, {"day", "dy", "tag"}
 _HOUR, _MINUTE = {"hour", "hr", "he", "stunde", "heure", "hora", "ora"}, {"minute", "min"}
+_CLOCK = {"time", "zeit", "uhrzeit", "hours"}
 _PERIOD = {"period", "periode", "periodo", "interval", "slot", "quarter"}
 _QUALIFIERS = _START | _END | {"settlement", "trading", "delivery", "of", "day", "local", "utc", "number", "no"}
 _SAMPLE_ROWS = 200
@@ -177,11 +178,15 @@ def _with_time_of_day(times: TimeColumns, body: Body, kinds: list[Kind]) -> Time
     clocks = sorted(
         (at for at, kind in enumerate(kinds) if kind is Kind.CLOCK), key=lambda at: _marks_end(body.names[at])
     )
+    if not clocks and (found := _clocks_as_numbers(body, times.used)):
+        at, cells = found
+        marks_end = _marks_end(body.names[at])
+        return replace(times, used=(*times.used, at), stamps=_joined(_dates(times), cells), marks_end=marks_end)
     hour, minute, period = (_named(body, words) for words in (_HOUR, _MINUTE, _PERIOD))
     counted = hour if hour is not None else period
     if not clocks and (counted is None or counted in times.used):
         return times
-    dates = _filled_down([split_stamp(stamp)[0].rstrip("T ") for stamp in times.stamps])
+    dates = _dates(times)
     if clocks:
         first = clocks[0]
         times = replace(times, used=(*times.used, first), marks_end=times.marks_end or _marks_end(body.names[first]))
@@ -202,10 +207,29 @@ def _with_time_of_day(times: TimeColumns, body: Body, kinds: list[Kind]) -> Time
     return replace(times, stamps=dates, counts=counts, counts_hours=hour is not None)
 
 
-def _filled_down(dates: list[str]) -> list[str]:
-    """A date that is written once for all the rows of its day."""
+def _dates(times: TimeColumns) -> list[str]:
+    """A date may be written once for all the rows of its day."""
     last = ""
-    return [last := date or last for date in dates]
+    return [last := split_stamp(stamp)[0].rstrip("T ") or last for stamp in times.stamps]
+
+
+def _clocks_as_numbers(body: Body, used: tuple[int, ...]) -> tuple[int, list[str]] | None:
+    """Times of day written 0130, 01.30, "01 - 02" or as a spreadsheet's fraction of a day."""
+    at = _named(body, _CLOCK | _HOUR)
+    if at is None or at in used or not (sample := _sample(body.columns[at])[:20]):
+        return None
+    cells = [cell.strip() for cell in body.columns[at]]
+    fractions = [re.fullmatch(r"1|0(?:[.,](\d+))?", cell) for cell in sample]
+    if all(fractions) and any(match and len(match[1] or "") > 2 for match in fractions):
+        days = (float(cell.replace(",", ".")) if re.fullmatch(r"[01]([.,]\d+)?", cell) else None for cell in cells)
+        return at, ["" if day is None else "{}:{:02}".format(*divmod(round(day * 1440), 60)) for day in days]
+    if all(re.fullmatch(r"\d{1,4}", cell) for cell in sample) and any(len(cell) > 2 for cell in sample):
+        return at, [cell and cell.zfill(4) for cell in cells]
+    if all(re.fullmatch(r"\d\d?\.[0-5]\d", cell) for cell in sample) and not any(c.endswith(".50") for c in sample):
+        return at, cells
+    if all(re.fullmatch(r"\d\d? ?- ?\d\d?", cell) for cell in sample):
+        return at, [re.sub(r"^(\d+) ?- ?(\d+)$", r"\1:00 - \2:00", cell) for cell in cells]
+    return None
 
 
 def _joined(firsts: list[str], seconds: list[str]) -> list[str]:

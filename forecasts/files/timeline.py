@@ -78,6 +78,8 @@ class _Reader:
         headers = " ".join(f"{self.body.names[at]} {self.body.units[at]}" for at in self.times.used)
         if zone := local_time.zone_named_in(headers):
             return zone, "from the header"
+        if name := local_time.unclear_zone_in(headers, ZoneInfo(site_timezone)):
+            self.report.fail(f"the header's {name} can mean several time zones", "Set `timezone`.")
         for at, title in enumerate(self.body.titles):
             if says := _SAYS_ZONE.search(title):
                 below = "".join(self.body.titles[at + 1 : at + 2]) if "utc_offset" in title else ""
@@ -93,12 +95,15 @@ class _Reader:
         rows = np.flatnonzero(stamped)
         for row in np.flatnonzero(~stamped).tolist():
             text = " ".join(self.body.columns[at][row].strip() for at in self.times.used).strip()
-            is_footer = len(rows) and row > rows[-1] and not text[:1].isdigit()
+            is_footer = len(rows) and row > rows[-1] and not re.search(r"^\d|\d:\d\d", text)
             if not len(rows) or (self._has_numbers(row) and not is_footer and not words_of(text) & _SUMMARY):
                 fix = "Correct it, or describe the spelling with `time_format`." if text else "Add it."
                 fix = "Correct it, or `day_first`." if text and self.format.day_first is not None else fix
                 cause = f"{quoted(text)} is not a date and time" if text else "the row has no time"
                 self.report.fail(cause, fix, self.body.lines[row], self.body.names[self.times.used[0]])
+            if row < rows[-1] and self._is_another_header(row):
+                cause = "a second table starts here, with other columns than the first"
+                self.report.fail(cause, "Keep one table in the file.", self.body.lines[row])
         if len(skipped := self.body.lines[~stamped]):
             self.report.notes.append(f"rows with no time left out: {len(skipped):,}, the first on line {skipped[0]}")
         return rows
@@ -106,6 +111,15 @@ class _Reader:
     def _has_numbers(self, row: int) -> bool:
         values = (column[row] for at, column in enumerate(self.body.columns) if at not in self.times.used)
         return Kind.NUMBER in map(kind_of, values)
+
+    def _is_another_header(self, row: int) -> bool:
+        cells = [" ".join(column[row].split()) for column in self.body.columns]
+        repeats = cells[1:] in (self.body.names[1:], self.body.units[1:])
+        return (
+            not repeats
+            and all(kind_of(cell) is Kind.TEXT for cell in cells if cell)
+            and 2 * cells.count("") < len(cells)
+        )
 
     def _oldest_first(self, stamps: Stamps, rows: Rows) -> tuple[Rows, bool]:
         """The rows, and whether they have an order at all."""

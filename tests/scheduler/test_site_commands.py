@@ -92,7 +92,11 @@ def test_a_site_that_is_only_planned_is_checked_against_its_history(site):
         "feeds:\n  forecast: {type: file, path: forecast.csv}",
         "planning: {history: forecast.csv, discount_rate: 0.05}",
     )
-    assert "4 rows of 1h from 2027-01-15 00:00+00:00" in invoke("check", site)
+    with pytest.raises(InputError, match="no whole day"):
+        check_site(site)
+    with site.with_name("forecast.csv").open("a") as file:
+        file.writelines(f"2027-01-15T{hour:02}:00:00Z,80,50,0.1\n" for hour in range(4, 24))
+    assert "24 rows of 1h from 2027-01-15 00:00+00:00" in invoke("check", site)
     edit(site.with_name("forecast.csv"), "heat_kw", "warmth")
     with pytest.raises(InputError, match=r"site.yaml:29: .*'heat_kw': forecast.csv has no such column"):
         check_site(site)
