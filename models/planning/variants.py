@@ -27,8 +27,8 @@ class Design:
 def split_modules(site: Site, failing: Mapping[str, int]) -> tuple[Site, dict[str, list[str]]]:
     """The site with some candidates in parts, and the parts of each candidate.
 
-    Lines and committed modules are single. Of the others, the first `failing` are single and the rest stay together: modules
-    are alike, so it makes no difference which of them fail.
+    Lines and committed modules are single. Of the others, the first `failing` are single and the rest stay together:
+    modules are alike, so it makes no difference which of them fail.
     """
     parts: dict[str, dict[str, Equipment]] = {}
     for name, device in site.devices.items():
