@@ -59,13 +59,21 @@ class Recalibrate(Section):
     every: Duration = timedelta(days=7)
     window: Duration = timedelta(days=90)
     """How much of the stored history is fitted."""
-    coverage: Annotated[Fraction, Field(gt=0, lt=1)] = 0.9
+    coverage: Annotated[Fraction, Field(ge=0.5, lt=1)] = 0.9
+
+
+class Deadlines(Section):
+    """After this long a worker is killed and the run falls back. The solver itself stops at two thirds of it."""
+
+    intraday: Duration = timedelta(seconds=90)
+    real_time: Duration = timedelta(seconds=30)
 
 
 class Daemon(Section):
     shadow: bool = False
     """Compute and store everything, but hand no setpoint to the plant."""
     mqtt: Mqtt | None = None
+    deadlines: Deadlines = Deadlines()
     retention: Retention = Retention()
     recalibrate: Recalibrate | None = None
     """Refit `uncertainty.series` from the daemon's own history."""

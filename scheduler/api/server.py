@@ -11,15 +11,21 @@ from scheduler.api.access import Address
 
 
 def bind(address: Address) -> socket.socket:
-    """Done before anything else, so that a port in use is a plain message."""
-    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+    """Takes the port early, so that one in use is a plain message. Connections are refused until the server starts."""
+    listener = socket.socket(socket.AF_INET6 if ":" in address.host else socket.AF_INET)
     try:
-        listener = socket.create_server((address.host, address.port), family=family, backlog=256)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # Or replies on a kept connection wait 40 ms.
+        listener.bind((address.host, address.port))
     except OSError as error:
-        cause = f"cannot listen on {address}: {(error.strerror or str(error)).split(' (while')[0]}"
-        raise InputError(Problem(cause, place="--listen", fix="Name another address; port 0 takes any free one.")) from None
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # Or each reply on a kept connection waits 40 ms.
+        listener.close()
+        raise _unusable(address, error) from None
     return listener
+
+
+def _unusable(address: Address, error: OSError) -> InputError:
+    fix = "Name another address; port 0 takes any that is free."
+    return InputError(Problem(f"cannot listen on {address}: {error.strerror}", place="--listen", fix=fix))
 
 
 class HttpServer:
@@ -33,10 +39,14 @@ class HttpServer:
             server_header=False,
             timeout_graceful_shutdown=2,
         )
-        self._server = uvicorn.Server(config)
+        self._listener, self._server = listener, uvicorn.Server(config)
         self._thread = threading.Thread(target=self._server.run, args=([listener],), name="http", daemon=True)
 
     def start(self) -> None:
+        try:
+            self._listener.listen(256)
+        except OSError as error:
+            raise _unusable(Address(*self._listener.getsockname()[:2]), error) from None
         self._thread.start()
 
     def close(self) -> None:

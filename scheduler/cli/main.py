@@ -14,6 +14,7 @@ from scheduler.cli.import_network import import_network, init_study
 from scheduler.cli.init import init
 from scheduler.cli.plan import plan
 from scheduler.cli.reliability import reliability
+from scheduler.cli.run import run
 from scheduler.cli.schema import schema
 
 app = typer.Typer(
@@ -34,6 +35,7 @@ app.command()(plan)
 app.command()(reliability)
 app.command("import-network")(import_network)
 app.command("init-study")(init_study)
+app.command()(run)
 
 
 @app.callback()

@@ -1,4 +1,4 @@
-"""The inside of a worker process: takes a function and its argument from the daemon, and answers, until it is killed."""
+"""The inside of a worker process: answers each function and argument that the daemon sends, until it is killed."""
 
 import ctypes
 import importlib

@@ -163,6 +163,11 @@ class MqttLink:
         return True
 
 
+def check_tls(settings: Mqtt | None) -> None:
+    if settings and settings.tls:
+        _tls_context(settings.tls)
+
+
 def _tls_context(tls: Tls) -> ssl.SSLContext:
     try:
         context = ssl.create_default_context(cafile=tls.ca_file)

@@ -1,0 +1,34 @@
+"""The HTTP application. Every router that is included here stands behind the same access rules."""
+
+from importlib.metadata import version
+
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from starlette.types import ASGIApp
+
+from config.errors import InputError
+from scheduler.api.access import Access, Gate
+from scheduler.api.reads import read_routes
+from scheduler.api.writes import write_routes
+from scheduler.daemon.inbox import refusal_of
+from scheduler.daemon.service import Service
+from scheduler.store.database import StoreError
+
+
+def create_app(service: Service, access: Access) -> ASGIApp:
+    # FastAPI's own documentation pages load their scripts from the internet.
+    app = FastAPI(title="Steadyhub", version=version("steadyhub"), docs_url=None, redoc_url=None)
+    app.include_router(read_routes(service))
+    app.include_router(write_routes(service))
+    for kind in (InputError, RequestValidationError, StoreError):
+        app.add_exception_handler(kind, _refuse)
+    return Gate(app, access)
+
+
+async def _refuse(_request: Request, error: Exception) -> JSONResponse:
+    if isinstance(error, StoreError):
+        return JSONResponse({"detail": f"Nothing was changed, as it could not be stored: {error}."}, 507)
+    if isinstance(error, RequestValidationError):
+        error = refusal_of(error.errors())
+    return JSONResponse({"detail": str(error).encode(errors="replace").decode()}, 422)

@@ -1,0 +1,125 @@
+"""`steadyhub run`: the daemon."""
+
+import math
+import sys
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from config.errors import InputError, NoResultError, Problem
+from scheduler.cli.common import SiteArgument, print_json
+from scheduler.cli.serving import exit_within, parse_time, start_log, stop_on_signals
+
+if TYPE_CHECKING:
+    from config.site import Site
+    from scheduler.daemon.service import Service
+    from scheduler.daemon.simulation import Simulation
+
+
+def run(
+    site_file: SiteArgument,
+    state: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Default: site.state beside site.yaml; for a simulation, a temporary folder."),
+    ] = None,
+    listen: Annotated[str, typer.Option(metavar="HOST:PORT", help="Port 0 takes any that is free.")] = "127.0.0.1:8080",
+    simulate: Annotated[
+        Path | None, typer.Option(metavar="ACTUAL_FILE", help="Run against a plant that experiences these series.")
+    ] = None,
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help="When the simulation starts. Default: with its file.")
+    ] = None,
+    until: Annotated[str | None, typer.Option(metavar="TIME", help="End the simulation here, with a summary.")] = None,
+    speed: Annotated[float | None, typer.Option(metavar="N", help="The simulated clock's speed. Default: 60.")] = None,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Log every run.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the closing summary as one JSON object.")] = False,
+) -> None:
+    """Schedule a site day-ahead, intraday and in real time, until stopped."""
+    _check_flags(simulate, start, until, speed)
+    is_stopping = stop_on_signals()
+    start_log(verbose)
+
+    import logging
+    import tempfile
+
+    from scheduler.api.access import Address
+    from scheduler.daemon.launch import Launch, keep_running, running
+
+    address = Address.parse(listen)
+    with ExitStack() as stack:
+        if state is None and simulate:
+            state = Path(
+                stack.enter_context(tempfile.TemporaryDirectory(prefix="steadyhub-", ignore_cleanup_errors=True))
+            )
+        state = state or site_file.with_name(f"{site_file.stem}.state")
+        simulation = partial(_simulation, simulate, start, until, speed or 60) if simulate else None
+        service, url = stack.enter_context(running(Launch(site_file, state, address, simulation, is_stopping)))
+        logging.getLogger(__name__).info(
+            "Serving %s on %s with its state in %s", service.daemon.status.site.name, url, state
+        )
+        keep_running(service, is_stopping, _Progress(service))
+    if (ended := service.daemon.simulation) and ended.is_over and ended.trouble:
+        raise NoResultError(f"the simulation stopped before --until. {ended.trouble}")
+    _summarise(service, as_json)
+    exit_within(1)
+
+
+def _check_flags(simulate: Path | None, start: str | None, until: str | None, speed: float | None) -> None:
+    for flag, value in (("--from", start), ("--until", until), ("--speed", speed)):
+        if value is not None and not simulate:
+            raise InputError(Problem("belongs to a simulation", place=flag, fix="Add --simulate ACTUAL_FILE."))
+    if speed is not None and not 0 < speed < math.inf:
+        raise InputError(Problem("must be a number above zero", place="--speed", fix="60 makes an hour a minute."))
+
+
+def _simulation(path: Path, start: str | None, until: str | None, speed: float, site: "Site") -> "Simulation":
+    from forecasts.feeds import Feeds
+    from scheduler.daemon.simulation import Simulation
+
+    actual = Feeds.from_file(site, path)
+    if problems := actual.problems():
+        raise InputError(*problems)
+    if start is not None:
+        first = parse_time(start, "--from", site.zone)
+    elif starts := [one.starts[0] for name in site.series_uses if len(one := actual.series(name, 0, 2**33))]:
+        first = float(max(starts))
+    else:
+        raise InputError(Problem("is needed, as the site reads no series from the file", place="--from"))
+    last = math.inf if until is None else parse_time(until, "--until", site.zone)
+    if last <= first:
+        raise InputError(Problem("must come after the start of the simulation", place="--until"))
+    return Simulation(actual, first, speed, last)
+
+
+class _Progress:
+    """A line every ten seconds, in a simulation."""
+
+    def __init__(self, service: "Service") -> None:
+        self._service, self._seconds = service, 0
+
+    def __call__(self) -> None:
+        import logging
+
+        daemon, self._seconds = self._service.daemon, self._seconds + 1
+        if daemon.simulation and not daemon.simulation.trouble and self._seconds % 10 == 0:
+            solving = ", solving the day-ahead plan" if "day_ahead" in daemon.status.running else ""
+            reached, runs = daemon.status.local(daemon.clock.now()), self._service.outcomes.total()
+            logging.getLogger(__name__).info("Simulated to %s: %d runs%s", reached, runs, solving)
+
+
+def _summarise(service: "Service", as_json: bool) -> None:
+    from scheduler.operation.jobs import LEVELS
+
+    outcomes, daemon = ("ok", "fallback", "failed"), service.daemon
+    runs = {level: {outcome: service.outcomes[level, outcome] for outcome in outcomes} for level in LEVELS}
+    reached = daemon.status.local(daemon.clock.now())
+    if as_json:
+        print_json({"time": reached, "runs": runs})
+    else:
+        print(f"Stopped at {reached}.\n{'Runs':<10}" + "".join(f"{outcome:>10}" for outcome in outcomes))
+        for level, counts in runs.items():
+            print(f"{level:<10}" + "".join(f"{count:>10}" for count in counts.values()))
+    sys.stdout.flush()

@@ -1,0 +1,68 @@
+"""What `run` and `demo` share: signals, the log, and times given as flags."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from datetime import datetime, tzinfo
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from config.errors import InputError, Problem
+
+DEFAULT_STATE = Path("site.state")
+StateOption = Annotated[Path, typer.Option("--state", metavar="DIR", help="The daemon's state directory.")]
+_STOP_SECONDS = 9
+
+
+def stop_on_signals() -> Callable[[], bool]:
+    """Returns what says whether to stop. Should anything then hang, the process ends anyway, as do its workers."""
+    asked: list[int] = []
+
+    def ask(number: int, _frame: object) -> None:
+        if not asked:
+            asked.append(number)
+            exit_within(_STOP_SECONDS)
+
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN or number != signal.SIGHUP:  # nohup means it.
+            signal.signal(number, ask)
+    return lambda: bool(asked)
+
+
+def exit_within(seconds: float) -> None:
+    """Python waits for its threads, and one may be in a slow fetch."""
+    timer = threading.Timer(seconds, os._exit, [0])
+    timer.daemon = True
+    timer.start()
+
+
+def start_log(verbose: bool = False) -> None:
+    import logging
+
+    logging.basicConfig(stream=sys.stderr, format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
+    logging.raiseExceptions = False  # The log may be on the disk that is full.
+    for name in ("scheduler", "forecasts"):
+        logging.getLogger(name).setLevel(logging.DEBUG if verbose else logging.INFO)
+    # It warns of every tick that finds the last one still busy, which is harmless.
+    logging.getLogger("apscheduler").setLevel(logging.ERROR)
+
+
+def parse_time(text: str, flag: str, zone: tzinfo) -> float:
+    """With no offset it is the site's local time."""
+    try:
+        moment = datetime.fromisoformat(text)
+        if not 1971 <= moment.year <= 2200:
+            raise ValueError
+    except ValueError:
+        fix = "Write a date or a time, such as 2027-01-15 or 2027-01-15T06:00+01:00."
+        raise InputError(Problem(f"cannot read {text!r}", place=flag, fix=fix)) from None
+    if moment.tzinfo is None:
+        moment = moment.replace(tzinfo=zone)
+        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
+            cause = f"{text} is skipped or repeated when the clocks change in {zone}"
+            raise InputError(Problem(cause, place=flag, fix="Add its offset from UTC."))
+    return moment.timestamp()

@@ -1,0 +1,195 @@
+"""The loop around the controller: start what is due, store what comes back, and only then publish it."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TypeVar
+
+from config.site import Site
+from forecasts.feeds import Feeds
+from scheduler.daemon.clock import Clock, WallClock
+from scheduler.daemon.history import measured_samples, planned_samples
+from scheduler.daemon.journal import Journal, runs_in
+from scheduler.daemon.simulation import Simulation
+from scheduler.daemon.status import Status
+from scheduler.daemon.workers import Answer, Lane, Task, Workers
+from scheduler.operation.controller import Controller
+from scheduler.operation.jobs import Job, JobResult, run_job
+from scheduler.store.records import Event, FinishedRun, Record
+from scheduler.store.store import Store
+
+log = logging.getLogger(__name__)
+
+Copied = TypeVar("Copied")
+_JOBS = "scheduler.operation.jobs"
+LANES = (
+    Lane("real_time", (_JOBS,)),
+    Lane("intraday", (_JOBS,)),
+    # A plan takes the most memory and is made once a day, so each gets a fresh process, which yields the processor.
+    Lane("day_ahead", (_JOBS, "models.day_ahead"), niceness=5, tasks_per_process=1),
+    Lane("calibration", niceness=10, standby=False),
+)
+STALLED_SECONDS = 30
+
+
+@dataclass
+class Change:
+    """An order or a report on its way into the controller."""
+
+    controller: Controller
+    now: float
+    records: list[Record] = field(default_factory=list)
+
+    def tell(self, kind: str, text: str) -> None:
+        self.records.append(Event(self.now, kind, text))
+
+
+class Daemon:
+    """Readers use `status`, `store` and `clock`. Writers use `changing`. Every method is safe from any thread."""
+
+    def __init__(
+        self,
+        site: Site,
+        feeds: Feeds,
+        store: Store,
+        workers: Workers,
+        simulation: Simulation | None = None,
+        solve: Callable[[Job], JobResult] = run_job,
+    ) -> None:
+        self.store, self.workers, self.simulation, self._solve = store, workers, simulation, solve
+        self.journal = Journal(store)
+        self.on_run: list[Callable[[FinishedRun], None]] = []
+        self.on_status: list[Callable[[Status], None]] = []
+        self.wake_in: Callable[[float], None] = lambda seconds: None
+        """Asks for a tick after so many real seconds."""
+        self.feeds_lock = threading.Lock()
+        """Held while the feeds are pushed to or replaced."""
+        self._lock = threading.RLock()
+        self._controller = Controller(site, feeds)
+        self._running: dict[str, Job] = {}
+        self._ticked_at = time.monotonic()
+        self._closed = False
+        self.resumed = self.journal.resume(self._controller)
+        self.clock: Clock = simulation.begin(self._controller, store) if simulation else WallClock()
+        self.status = self._status()
+
+    @property
+    def seconds_since_tick(self) -> float:
+        return time.monotonic() - self._ticked_at
+
+    @property
+    def is_healthy(self) -> bool:
+        return self.seconds_since_tick < STALLED_SECONDS
+
+    def tick(self) -> None:
+        """Works out from UTC what is due, so it does no harm to tick late, early or twice."""
+        with self._lock:
+            if self._closed:
+                return
+            now, simulation = self.clock.now(), self.simulation
+            if simulation:
+                self._step_plant(simulation, now)
+            if not simulation or now < simulation.until:
+                while job := self._controller.next_job(now):
+                    self._start(job)
+            self._publish()
+            if simulation and (wait := simulation.let_run(now, self._running.values())) is not None:
+                self.wake_in(wait)
+            self._ticked_at = time.monotonic()
+
+    @contextmanager
+    def changing(self) -> Iterator[Change]:
+        """When the block ends, the change is on the disk and acted on. After any error it has not happened."""
+        with self._lock:
+            self.tick()
+            before, change = self._copy(self._controller), Change(self._controller, self.clock.now())
+            try:
+                yield change
+                self.journal.promise(self._controller.memory, change.records)
+            except BaseException:
+                self._controller = before
+                self._publish()
+                raise
+            for event in change.records:
+                if isinstance(event, Event):
+                    log.info("%s", event.text)
+            self.tick()
+
+    @contextmanager
+    def adjusting(self, state: Mapping[str, bytes] | None = None) -> Iterator[Change]:
+        """As `changing`, for the daemon's own affairs, which go ahead even if the disk is full."""
+        with self._lock:
+            yield (change := Change(self._controller, self.clock.now()))
+            if not self._closed:
+                self.journal.note(self._controller.memory, change.records, state)
+                self._publish()
+
+    def close(self) -> None:
+        self._closed = True
+        self.workers.close()
+        self.store.database.close()
+
+    def _step_plant(self, simulation: Simulation, now: float) -> None:
+        for measurement in simulation.advance(self.status, now):
+            self._controller.measure(measurement, now)
+            samples = measured_samples(self._controller.site, measurement, now)
+            self.journal.note(self._controller.memory, samples, simulation.state())
+
+    def _start(self, job: Job) -> None:
+        if job.level == "day_ahead":
+            limit = 1.25 * job.time_limit_seconds + 60
+        else:
+            limit = getattr(job.site.daemon.deadlines, job.level).total_seconds()
+            job = replace(job, time_limit_seconds=min(job.time_limit_seconds, limit * 2 / 3))
+        self._running[job.key] = job
+        if job.problem:
+            self._record(job, Answer(None, job.problem, 0.0))
+        else:
+            self.workers.submit(job.level, Task(self._solve, job, limit, partial(self._finish, job)))
+
+    def _finish(self, job: Job, answer: Answer) -> None:
+        with self._lock:
+            if not self._closed:
+                self._record(job, answer)
+                self.tick()
+
+    def _record(self, job: Job, answer: Answer) -> None:
+        del self._running[job.key]
+        controller, samples = self._controller, []
+        if answer.error is None:
+            result: JobResult = answer.value
+            controller.accept(job, result)
+            run = FinishedRun(job, result, "ok", "\n".join(result.notes), answer.seconds)
+            samples = planned_samples(job, job.conditions, result.schedule)
+        else:
+            cause = answer.error.removeprefix("NoResultError: ")
+            run = FinishedRun(job, None, controller.fail(job, cause), cause, answer.seconds)
+            if job.level == "real_time" and (rule := controller.memory.rolling.get("safe_rule")):
+                samples = planned_samples(job, rule.conditions, rule.result.schedule)
+        records: Sequence[Record] = [run, *samples]
+        self.journal.note(controller.memory, records)
+        self._publish()
+        for listener in self.on_run:
+            listener(run)
+
+    def _publish(self) -> None:
+        self.status = self._status()
+        for listener in self.on_status:
+            listener(self.status)
+
+    def _status(self) -> Status:
+        controller = self._controller
+        running = tuple(job.level for job in self._running.values())
+        memory = self._copy(controller.memory)
+        return Status(controller.site, controller.feeds, memory, controller.estimated, running, self.journal.trouble)
+
+    def _copy(self, original: Copied) -> Copied:
+        """Shares what is large and never changed in place."""
+        controller = self._controller
+        shared = (controller.site, controller.feeds, *runs_in(controller.memory))
+        return deepcopy(original, {id(part): part for part in shared})

@@ -1,0 +1,55 @@
+"""Turns runs and measurements into the samples that show each level against what happened."""
+
+from dataclasses import replace
+
+from config.site import Site
+from forecasts.grid import TimeGrid
+from models.conditions import Conditions
+from models.schedule import Schedule
+from scheduler.operation.jobs import Job
+from scheduler.operation.measurement import Measurement
+from scheduler.store.records import Sample
+
+
+def planned_samples(job: Job, conditions: Conditions, schedule: Schedule) -> list[Sample]:
+    """A whole plan, or of a rolling schedule the steps that hold until its next run."""
+    site, grid = job.site, schedule.grid
+    end = grid.end if job.day else grid.start + getattr(site.schedule, job.level).every.total_seconds()
+    samples = [
+        Sample(
+            job.level,
+            grid.edges[t],
+            grid.edges[t + 1],
+            {name: float(flows[site.devices[name].main_bus][t]) for name, flows in schedule.dispatch.items()},
+            {name: float(soc[t]) for name, soc in schedule.soc.items()},
+            {name: float(values[t]) for name, values in conditions.series.items()},
+        )
+        for t in grid.steps_touching(grid.start, end)
+    ]
+    if job.day:
+        samples += [replace(sample, source="forecast", power_kw={}, soc={}) for sample in samples]
+    return samples
+
+
+def measured_samples(site: Site, measurement: Measurement, now: float) -> list[Sample]:
+    """Readings count towards the real-time step in which they were taken, and means towards each step they cover."""
+    taken = min(measurement.time.timestamp(), now) if measurement.time else now
+    is_kept = taken >= now - site.daemon.retention.history.total_seconds()
+    if not is_kept or not (measurement.power_kw or measurement.soc or measurement.series):
+        return []
+    step = site.schedule.real_time.step
+    since = max(measurement.since.timestamp(), taken - 86400) if measurement.since else taken
+    start = TimeGrid.rolling(since, site.timezone, step, step).start
+    length = int(step.total_seconds())
+    starts = range(start, max(int(taken), start + 1), length)
+    return [
+        Sample(
+            "measured",
+            at,
+            at + length,
+            measurement.power_kw,
+            measurement.soc if at == starts[-1] else {},
+            measurement.series,
+        )
+        for at in starts
+    ]

@@ -1,0 +1,125 @@
+"""What the plant and its operators send, by HTTP or MQTT alike.
+
+Each method raises InputError or StoreError and has then changed nothing, or returns once the change is on the disk.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from pydantic import AwareDatetime, BaseModel, Field, ValidationError
+
+from config.errors import InputError, Problem
+from config.fields import Section
+from forecasts.feeds import PushedForecast
+from scheduler.daemon.core import Daemon
+from scheduler.daemon.history import measured_samples
+from scheduler.operation.measurement import Measurement
+from scheduler.store.database import StoreError
+
+_LONGEST_ORDER_SECONDS = 10 * 366 * 86400
+_MOST_PROBLEMS = 20
+
+
+class DeviceName(Section):
+    device: str = Field(max_length=1000)
+
+
+class OutageReport(DeviceName):
+    until: AwareDatetime | None = None
+    """When it is expected back, with an offset. Default: when the outage is ended."""
+
+
+class PinRequest(DeviceName):
+    kw: float = Field(strict=True)
+    """Into the bus that the device is rated on. Negative charges a store."""
+    until: AwareDatetime | None = None
+    """With an offset. Default: until the pin is removed."""
+
+
+@dataclass(frozen=True)
+class Inbox:
+    daemon: Daemon
+
+    def measure(self, measurement: Measurement) -> None:
+        with self.daemon.changing() as change:
+            controller, before = change.controller, set(change.controller.outages)
+            controller.measure(measurement, change.now)
+            change.records += measured_samples(controller.site, measurement, change.now)
+            for name in sorted(before ^ controller.outages.keys()):
+                change.tell("outage", f"{name} is back in service" if name in before else f"{name} is out")
+
+    def report_outage(self, report: OutageReport) -> None:
+        with self.daemon.changing() as change:
+            until, words = self._end(report, change.now)
+            before = change.controller.outages.get(report.device)
+            change.controller.report_outage(report.device, change.now, until)
+            if change.controller.outages[report.device] != before:
+                change.tell("outage", f"{report.device} is out{words}")
+
+    def end_outage(self, which: DeviceName) -> bool:
+        with self.daemon.changing() as change:
+            if was_out := change.controller.end_outage(which.device, change.now):
+                change.tell("outage", f"{which.device} is back in service")
+        return was_out
+
+    def pin(self, request: PinRequest) -> None:
+        with self.daemon.changing() as change:
+            until, words = self._end(request, change.now)
+            change.controller.pin(request.device, request.kw, change.now, until)
+            change.tell("pin", f"{request.device} is pinned at {request.kw:g} kW{words}")
+
+    def unpin(self, which: DeviceName) -> bool:
+        with self.daemon.changing() as change:
+            if was_pinned := change.controller.unpin(which.device, change.now):
+                change.tell("pin", f"{which.device} is no longer pinned")
+        return was_pinned
+
+    def push(self, forecast: PushedForecast) -> None:
+        with self.daemon.feeds_lock:
+            try:
+                self.daemon.status.feeds.push(forecast, self.daemon.clock.now())
+            except OSError as error:
+                raise StoreError(error.strerror or "the forecast could not be written") from error
+        with self.daemon.adjusting() as change:
+            change.controller.forecast_changed()
+        self.daemon.tick()
+
+    def topics(self) -> dict[str, Callable[[bytes], object]]:
+        """What takes the payload of each MQTT topic under the prefix."""
+        return {
+            "measurements": partial(_deliver, Measurement, self.measure),
+            "outages": partial(_deliver, OutageReport, self.report_outage),
+            "outages/end": partial(_deliver, DeviceName, self.end_outage),
+            "forecasts": partial(_deliver, PushedForecast, self.push),
+        }
+
+    def _end(self, order: OutageReport | PinRequest, now: float) -> tuple[float | None, str]:
+        if order.until is None:
+            return None, ""
+        until, status = order.until.timestamp(), self.daemon.status
+        if not now < until < now + _LONGEST_ORDER_SECONDS:
+            cause = f"must lie within ten years after the present, which is {status.local(now)}"
+            raise InputError(Problem(cause, place="until", fix="Leave it out if the end is not known."))
+        return until, f" until {status.local(until)}"
+
+
+def refusal_of(errors: Iterable[Mapping[str, Any]]) -> InputError:
+    """Pydantic's complaints, without the values: those may be huge, or not fit for JSON."""
+    problems = [
+        Problem(
+            error["msg"].removeprefix("Value error, "),
+            place=".".join(str(key)[:80] for key in error["loc"]).removeprefix("body.") or "body",
+        )
+        for error in list(errors)[:_MOST_PROBLEMS]
+    ]
+    return InputError(*problems)
+
+
+def _deliver(kind: type[BaseModel], take: Callable[[Any], object], payload: bytes) -> None:
+    try:
+        body = kind.model_validate_json(payload)
+    except ValidationError as error:
+        raise refusal_of(error.errors()) from None
+    take(body)

@@ -1,0 +1,77 @@
+"""Writes the controller's memory and what has happened to the store, and rides out a full disk."""
+
+import json
+import logging
+from collections import deque
+from collections.abc import Mapping, Sequence
+
+from pydantic import ValidationError
+
+from config.errors import InputError, Problem
+from scheduler.operation.controller import Controller
+from scheduler.operation.memory import Memory, Run
+from scheduler.store.database import StoreError
+from scheduler.store.records import Record
+from scheduler.store.store import Store, adapter
+
+log = logging.getLogger(__name__)
+
+BACKLOG_RECORDS = 2000
+# Kept apart, so that a measurement every second does not write the schedules again.
+_SCHEDULES = {"plans", "rolling"}
+
+
+def runs_in(memory: Memory) -> list[Run]:
+    return [*memory.plans.values(), *memory.rolling.values()]
+
+
+class Journal:
+    """Not safe for threads: callers hold the daemon's lock."""
+
+    def __init__(self, store: Store) -> None:
+        self.store = store
+        self.trouble: str | None = None
+        """Why the last write failed."""
+        self.failures = 0
+        self._backlog: deque[Record] = deque(maxlen=BACKLOG_RECORDS)
+        self._state: dict[str, bytes] = {}
+        self._stored_runs: list[Run] = []
+
+    def resume(self, controller: Controller) -> bool:
+        """Returns whether there was anything to resume from."""
+        if (plant := self.store.state("plant")) is None:
+            return False
+        for schedules in (self.store.state("schedules") or b"{}", b"{}"):
+            try:
+                controller.restore(json.dumps(json.loads(plant) | json.loads(schedules)))
+                return True
+            except ValidationError:
+                log.warning("The stored schedules cannot be read, and will be made again")
+        fix = "Restore a backup, or move the folder away to start afresh."
+        raise InputError(Problem("the plant's stored state cannot be read", str(self.store.database.path), fix=fix))
+
+    def promise(self, memory: Memory, records: Sequence[Record]) -> None:
+        """For what is about to be acknowledged. Raises StoreError, and then keeps nothing of it."""
+        runs = runs_in(memory)
+        state = self._state | {"plant": adapter(Memory).dump_json(memory, exclude=_SCHEDULES)}
+        if list(map(id, runs)) != list(map(id, self._stored_runs)):
+            state["schedules"] = adapter(Memory).dump_json(memory, include=_SCHEDULES)
+        try:
+            self.store.write([*self._backlog, *records], state)
+        except StoreError as error:
+            if self.trouble is None:
+                log.error("The store cannot be written (%s). Setpoints continue from memory; writes are refused", error)
+            self.trouble, self.failures = str(error), self.failures + 1
+            raise
+        if self.trouble:
+            log.info("The store can be written again")
+        self._backlog.clear()
+        self.trouble, self._state, self._stored_runs = None, {}, runs
+
+    def note(self, memory: Memory, records: Sequence[Record], state: Mapping[str, bytes] | None = None) -> None:
+        """For the daemon's own work, which goes on regardless. What cannot be written now goes with a later write."""
+        self._state |= state or {}
+        try:
+            self.promise(memory, records)
+        except StoreError:
+            self._backlog.extend(records)

@@ -1,0 +1,132 @@
+"""Holds each finished day against the uncertainty set, and refits the set from the store on a schedule."""
+
+import logging
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from statistics import fmean
+
+from config.daemon import Recalibrate
+from config.errors import InputError
+from config.site import Site
+from config.uncertainty import SeriesUncertainty
+from forecasts.grid import TimeGrid
+from forecasts.series import Series
+from scheduler.daemon.core import Daemon
+from scheduler.daemon.workers import Answer, Task
+from scheduler.store.records import HistorySource
+from scheduler.store.store import Store, adapter
+
+log = logging.getLogger(__name__)
+
+JUDGED_DAYS = 90
+_RETRY_SECONDS = 86400
+_FIT_LIMIT_SECONDS = 1800
+
+
+@dataclass(frozen=True)
+class Findings:
+    inside: dict[date, dict[str, bool]] = field(default_factory=dict)
+    """Per day and series, whether the outturn stayed in the set then in force. A series not measured is left out."""
+    fitted: dict[str, SeriesUncertainty] | None = None
+    fitted_at: float | None = None
+    tried_at: float | None = None
+
+
+def series_of(store: Store, source: HistorySource, site: Site, first: date, last: date) -> dict[str, Series]:
+    """Means over the day-ahead steps. A step with no sample is a gap."""
+    means: dict[str, list[tuple[int, int, float]]] = defaultdict(list)
+    for offset in range((last - first).days + 1):
+        grid = TimeGrid.of_day(first + timedelta(days=offset), site.timezone, site.schedule.day_ahead.step)
+        values: dict[tuple[int, str], list[float]] = defaultdict(list)
+        for sample in store.history(source, grid.start, grid.end):
+            for name, value in sample.series.items():
+                values[grid.step_at(sample.start) or 0, name].append(value)
+        for (t, name), readings in values.items():
+            means[name].append((grid.edges[t], grid.edges[t + 1], fmean(readings)))
+    return {name: Series.without_gaps(*zip(*steps, strict=True)) for name, steps in means.items()}
+
+
+def fit(request: tuple[Site, Recalibrate, Path, date]) -> dict[str, SeriesUncertainty]:
+    """Runs in a worker, which reads the store itself. Series that the plant does not report keep their set."""
+    from forecasts.calibration import calibrate, uncertain_series
+
+    site, settings, directory, last = request
+    store, first = Store(directory), last - timedelta(days=max(settings.window.days, 1) - 1)
+    forecasts, outturn = (series_of(store, source, site, first, last) for source in ("forecast", "measured"))
+    if not (names := [name for name in uncertain_series(site) if name in forecasts and name in outturn]):
+        raise InputError("No uncertain series has both a stored forecast and measurements yet.")
+    fitted = calibrate(site, forecasts, outturn, first, last, settings.coverage, series=names).uncertainty.series
+    return {name: fitted.get(name, SeriesUncertainty(intervals=())) for name in names}
+
+
+class Recalibration:
+    def __init__(self, daemon: Daemon) -> None:
+        self._daemon = daemon
+        text = daemon.store.state("calibration")
+        self.findings: Findings = adapter(Findings).validate_json(text) if text else Findings()
+        self._is_fitting = False
+
+    def applied_to(self, site: Site) -> Site:
+        """Without `daemon.recalibrate`, the site file's own set holds."""
+        if not site.daemon.recalibrate or not self.findings.fitted:
+            return site
+        fitted = {name: one for name, one in self.findings.fitted.items() if name in site.series_uses}
+        series = {name: one for name, one in (site.uncertainty.series | fitted).items() if one.intervals}
+        return site.model_copy(update={"uncertainty": site.uncertainty.model_copy(update={"series": series})})
+
+    def poll(self) -> None:
+        site, now = self._daemon.status.site, self._daemon.clock.now()
+        # An hour's grace lets the last measurements of the day arrive.
+        yesterday = datetime.fromtimestamp(now - 3600, site.zone).date() - timedelta(days=1)
+        if self._is_fitting:
+            return
+        after = max(self.findings.inside, default=yesterday - timedelta(days=1))
+        for back in reversed(range(min((yesterday - after).days, JUDGED_DAYS))):
+            self._judge(site, yesterday - timedelta(days=back))
+        if (settings := site.daemon.recalibrate) and self._is_due(settings, now):
+            self._is_fitting = True
+            request = (site, settings, self._daemon.store.directory, yesterday)
+            self._daemon.workers.submit("calibration", Task(fit, request, _FIT_LIMIT_SECONDS, self._take))
+
+    def _is_due(self, settings: Recalibrate, now: float) -> bool:
+        every, findings = settings.every.total_seconds(), self.findings
+        since_fit, since_try = (now - (moment or -math.inf) for moment in (findings.fitted_at, findings.tried_at))
+        return since_fit >= every and since_try >= min(every, _RETRY_SECONDS)
+
+    def _judge(self, site: Site, day: date) -> None:
+        settings, verdict = site.schedule.day_ahead, {}
+        horizon = settings.horizon if settings.horizon and settings.horizon < timedelta(days=1) else None
+        grid = TimeGrid.of_day(day, site.timezone, settings.step, horizon)
+        forecast, outturn = (
+            {name: one.on_grid(grid) for name, one in series_of(self._daemon.store, source, site, day, day).items()}
+            for source in ("forecast", "measured")
+        )
+        if outturn:
+            from forecasts.calibration import day_in_set
+
+            verdict = day_in_set(site, forecast, outturn).by_series
+        inside = dict(sorted((self.findings.inside | {day: verdict}).items())[-JUDGED_DAYS:])
+        self.findings = replace(self.findings, inside=inside)
+        with self._daemon.adjusting(self._state()) as change:
+            if left := [name for name, stayed in verdict.items() if not stayed]:
+                change.tell("uncertainty", f"On {day} the outturn left the uncertainty set: {', '.join(left)}")
+
+    def _take(self, answer: Answer) -> None:
+        now = self._daemon.clock.now()
+        if answer.error:
+            self.findings = replace(self.findings, tried_at=now)
+            text = f"The uncertainty set stays as it is. {answer.error.removeprefix('InputError: ')[:1000]}"
+        else:
+            self.findings = replace(self.findings, fitted=answer.value, fitted_at=now, tried_at=now)
+            text = f"The uncertainty set was refitted for {', '.join(answer.value)}, and holds from the next plan"
+        log.info("%s", text)
+        with self._daemon.adjusting(self._state()) as change:
+            change.controller.site = self.applied_to(change.controller.site)
+            change.tell("uncertainty", text)
+        self._is_fitting = False
+
+    def _state(self) -> dict[str, bytes]:
+        return {"calibration": adapter(Findings).dump_json(self.findings)}

@@ -1,0 +1,130 @@
+"""Puts the daemon's parts together, and runs them on APScheduler."""
+
+import logging
+import math
+from collections import Counter
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from apscheduler.schedulers.background import BackgroundScheduler
+
+from config.daemon import Mqtt
+from scheduler.api.documents import setpoints_json
+from scheduler.daemon.core import Daemon
+from scheduler.daemon.inbox import Inbox
+from scheduler.daemon.recalibration import Recalibration
+from scheduler.daemon.site_file import SiteFile
+from scheduler.daemon.status import Status
+from scheduler.link.mqtt import MqttLink
+from scheduler.operation.setpoints import Setpoints
+from scheduler.store.database import StoreError
+from scheduler.store.records import FinishedRun
+
+log = logging.getLogger(__name__)
+
+_PRUNE_SECONDS = 3600
+
+
+class Service:
+    """What routes, metrics and pages read: `daemon` (status, store, clock), `site_file`, `recalibration`, `link`."""
+
+    def __init__(self, daemon: Daemon, path: Path, version: tuple[int, ...]) -> None:
+        self.daemon, self.inbox = daemon, Inbox(daemon)
+        self.recalibration = Recalibration(daemon)
+        self.site_file = SiteFile(path, version, daemon, self.recalibration)
+        self.link: MqttLink | None = None
+        self.outcomes: Counter[tuple[str, str]] = Counter()
+        """Runs since the start, by level and outcome."""
+        self.feeds_were_read = False
+        self._sent: tuple[Setpoints, MqttLink] | None = None
+        self._pruned_at = -math.inf
+        # Every job runs on an interval in UTC: cron triggers skip and repeat runs when the clocks change.
+        self._scheduler = BackgroundScheduler(timezone=UTC, job_defaults={"coalesce": True, "misfire_grace_time": None})
+        daemon.wake_in = self._wake_in
+        daemon.on_run.append(self._report)
+        daemon.on_status.append(self._send_setpoints)
+
+    def start(self) -> None:
+        self.site_file.begin()
+        self._follow_broker_settings()
+        for job, seconds in ((self._refresh_feeds, 5), (self._watch_site_file, 1), (self._keep_house, 2)):
+            self._scheduler.add_job(job, "interval", seconds=seconds, next_run_time=datetime.now(UTC))
+        self._scheduler.start()
+
+    def start_ticking(self) -> None:
+        self._scheduler.add_job(self.daemon.tick, "interval", seconds=1, next_run_time=datetime.now(UTC))
+
+    def mind_scheduler(self) -> None:
+        """APScheduler sleeps through the time by which the system's clock is set back, unless it is woken."""
+        now = datetime.now(UTC)
+        for job in self._scheduler.get_jobs():
+            if hasattr(job.trigger, "interval") and job.next_run_time > now + 2 * job.trigger.interval:
+                job.modify(next_run_time=now)
+
+    def close(self) -> None:
+        self.daemon.wake_in = lambda seconds: None
+        if self._scheduler.running:
+            self._scheduler.shutdown(wait=False)
+        if self.link:
+            self.link.close()
+        self.daemon.close()
+
+    def _wake_in(self, seconds: float) -> None:
+        # A millisecond late, so that the simulated clock has surely reached its stop.
+        moment = datetime.now(UTC) + timedelta(seconds=min(seconds + 0.001, 86400))
+        self._scheduler.add_job(self.daemon.tick, "date", run_date=moment)
+
+    def _refresh_feeds(self) -> None:
+        self.daemon.status.feeds.refresh(self.daemon.clock.now())
+        self.feeds_were_read = True
+
+    def _watch_site_file(self) -> None:
+        self.site_file.poll()
+        self._follow_broker_settings()
+
+    def _keep_house(self) -> None:
+        daemon, now = self.daemon, self.daemon.clock.now()
+        if daemon.status.store_trouble:
+            with daemon.adjusting():
+                pass  # Tries the backlog again.
+        if abs(now - self._pruned_at) >= _PRUNE_SECONDS:
+            self._pruned_at = now
+            with suppress(StoreError):
+                daemon.store.prune(now, daemon.status.site.daemon.retention)
+                daemon.store.database.keep_reserve()
+        self.recalibration.poll()
+
+    def _follow_broker_settings(self) -> None:
+        settings = self.daemon.status.site.daemon
+        mqtt: Mqtt | None = settings.mqtt
+        if mqtt and self.daemon.simulation and not mqtt.in_simulation:
+            mqtt = None
+        if self.link and (self.link.settings, self.link.shadow) != (mqtt, settings.shadow):
+            self.link.close()
+            self.link = None
+        if mqtt and not self.link:
+            self.link = MqttLink(mqtt, settings.shadow, self.inbox.topics())
+            self.link.start()
+
+    def _send_setpoints(self, status: Status) -> None:
+        link, now, simulation = self.link, self.daemon.clock.now(), self.daemon.simulation
+        if not link or status.site.daemon.shadow:
+            return
+        if (setpoints := status.setpoints(now)) and (setpoints, link) != self._sent:
+            self._sent = (setpoints, link)
+            # A simulated clock may wait for any length of time, so its setpoints last their step in real time.
+            left = setpoints.valid_until - (setpoints.time if simulation else now)
+            link.publish(setpoints_json(status, setpoints), left)
+
+    def _report(self, run: FinishedRun) -> None:
+        job = run.job
+        self.outcomes[job.level, run.outcome] += 1
+        what = f"{self.daemon.status.local(job.time)} {job.key} ({job.reason}): {run.outcome}"
+        if run.result is None:
+            log.warning("%s. %s", what, run.detail)
+        else:
+            level = (
+                logging.INFO if job.day or (job.reason != "scheduled" and job.level == "real_time") else logging.DEBUG
+            )
+            log.log(level, "%s in %.2f s, cost %.2f %s", what, run.seconds, run.result.schedule.cost, job.site.currency)

@@ -1,0 +1,92 @@
+"""A simulated plant and a fast clock in place of the real ones."""
+
+import logging
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import datetime
+
+from config.errors import InputError, Problem
+from config.site import Site
+from forecasts.feeds import Feeds
+from forecasts.grid import TimeGrid
+from models.conditions import PlantState
+from models.course import complete_state
+from scheduler.daemon.clock import SimulatedClock
+from scheduler.daemon.status import Status
+from scheduler.operation.controller import Controller
+from scheduler.operation.jobs import Job
+from scheduler.operation.measurement import Measurement
+from scheduler.operation.plant import Failure, SimulatedPlant
+from scheduler.store.store import Store, adapter
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class _SavedPlant:
+    time: int
+    state: PlantState
+
+
+class Simulation:
+    """The clock stops at the end of each of the plant's steps, so that no run is skipped however fast it goes."""
+
+    def __init__(self, actual: Feeds, start: float, speed: float, until: float = math.inf) -> None:
+        self.actual, self.start, self.speed, self.until = actual, start, speed, until
+        self.is_over = False
+        self.trouble: str | None = None
+        """Why the plant cannot go on. The clock then stands still."""
+        self._stop = -math.inf
+
+    def check(self, site: Site) -> None:
+        """Raises InputError unless the outturn covers the first step, or with an end all of them."""
+        step = site.schedule.real_time.step
+        first = TimeGrid.rolling(self.start, site.timezone, step, step)
+        end = first.end if self.until == math.inf else int(self.until)
+        self.actual.forecast(TimeGrid.between(first.start, end, step, site.timezone))
+
+    def begin(self, controller: Controller, store: Store) -> SimulatedClock:
+        """Carries on from where the state was left, if that is after the start."""
+        site, reached = controller.site, controller.memory.tracker.time or -math.inf
+        if reached > self.start:
+            self.start, local = reached, f"{datetime.fromtimestamp(reached, site.zone):%Y-%m-%d %H:%M}"
+            if reached >= self.until:
+                cause = f"the simulation in {store.directory} has already reached {local}"
+                raise InputError(Problem(cause, place="--until", fix="Name a later time, or another --state."))
+            log.info("Resuming the simulation at %s. To start it afresh, name another --state", local)
+        self._site, self._plant = site, SimulatedPlant(site, self.actual, start=self.start)
+        controller.setpoints(self.start)  # Carries its state on to the start.
+        saved = adapter(_SavedPlant).validate_json(text) if (text := store.state("simulated_plant")) else None
+        state = saved.state if saved and saved.time == self._plant.time else controller.state
+        self._plant.state = complete_state(site, state)
+        self._clock = SimulatedClock(self.start, self.speed)
+        return self._clock
+
+    def advance(self, status: Status, now: float) -> Iterator[Measurement]:
+        """A device that has been reported out really is out."""
+        if status.site is not self._site:
+            before, self._site, self.trouble = self._plant, status.site, None
+            self._plant = SimulatedPlant(status.site, self.actual, start=before.time)
+            self._plant.state = complete_state(status.site, before.state)
+        plant, outages = self._plant, status.memory.orders.outages
+        plant.failures = [Failure(name, plant.time, outage.until or math.inf) for name, outage in outages.items()]
+        while plant.next_time <= now and not self.trouble:
+            try:
+                yield plant.step(status.setpoints(plant.time)).measurement.model_copy(update={"out": None})
+            except InputError as error:
+                self.trouble = str(error)
+                log.warning("The simulated clock has stopped, as the outturn ends here: %s", error)
+
+    def let_run(self, now: float, running: Iterable[Job]) -> float | None:
+        """Moves the clock's stop. Returns the real seconds until it is reached, if it is a new one."""
+        due = min((job.needed_by for job in running), default=math.inf)
+        self.is_over = due > now and (now >= self.until or (bool(self.trouble) and self.until < math.inf))
+        stop = min(self._plant.next_time, due, self.until)
+        if stop == self._stop:
+            return None
+        self._stop = stop
+        return self._clock.run_until(stop)
+
+    def state(self) -> dict[str, bytes]:
+        return {"simulated_plant": adapter(_SavedPlant).dump_json(_SavedPlant(self._plant.time, self._plant.state))}

@@ -1,0 +1,36 @@
+"""What the daemon has published. Routes, metrics and pages read it with no lock, so a busy daemon delays no reader."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from config.site import Site
+from forecasts.feeds import Feeds
+from scheduler.operation.jobs import Level
+from scheduler.operation.memory import Memory, Run
+from scheduler.operation.setpoints import Setpoints, setpoints_of
+
+
+@dataclass(frozen=True)
+class Status:
+    site: Site
+    feeds: Feeds
+    """`feeds.health(now)` says how each is doing."""
+    memory: Memory
+    """A copy that nothing changes: `plans` by day, `rolling` runs, `orders` (outages and pins) and `tracker.state`."""
+    estimated: tuple[str, ...]
+    """The stores and stations that have no fresh reading."""
+    running: tuple[Level, ...]
+    store_trouble: str | None
+    """Why nothing can be stored, as when the disk is full."""
+
+    def setpoints(self, now: float) -> Setpoints | None:
+        run = self.memory.in_force(now)
+        return run and setpoints_of(self.site, run, now, self.memory.orders.outages, self.estimated)
+
+    def latest(self, level: Level) -> Run | None:
+        """The last good run of a level. For day-ahead that is tomorrow's, once there is one."""
+        plans = self.memory.plans
+        return (plans[max(plans)] if plans else None) if level == "day_ahead" else self.memory.rolling.get(level)
+
+    def local(self, moment: float) -> str:
+        return datetime.fromtimestamp(moment, self.site.zone).isoformat(timespec="seconds")

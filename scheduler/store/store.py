@@ -1,0 +1,153 @@
+"""Runs, history, events and the state to resume from."""
+
+import hashlib
+import json
+import math
+import sqlite3
+import zlib
+from collections.abc import Iterable, Mapping
+from functools import cache
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from config.daemon import Retention
+from config.errors import InputError, Problem
+from config.site import Site
+from scheduler.operation.jobs import Job, JobResult
+from scheduler.store.database import Database
+from scheduler.store.records import Event, FinishedRun, HistorySource, Record, RunSummary, Sample
+
+_PRUNED_AT_ONCE = 500
+_SUMMARY = (
+    "SELECT id, level, time, reason, outcome, detail, seconds, cost, shed_kwh, lower_bound, upper_bound FROM runs"
+)
+
+
+@cache
+def adapter(kind: type) -> TypeAdapter:
+    return TypeAdapter(kind)
+
+
+def site_json(site: Site) -> bytes:
+    """What a solve reads. Addresses of feeds and brokers, which might hold a secret, stay out of the store."""
+    return site.model_dump_json(exclude={"feeds", "daemon", "planning"}).encode()
+
+
+class Store:
+    """Reading is safe from any thread or process, and never waits for the daemon."""
+
+    def __init__(self, directory: Path, *, writable: bool = False) -> None:
+        self.directory = directory
+        self.database = Database(directory, writable=writable)
+
+    def write(self, records: Iterable[Record], state: Mapping[str, bytes]) -> None:
+        """All of it or, with StoreError, none of it."""
+        with self.database.writing() as connection:
+            for record in records:
+                if isinstance(record, FinishedRun):
+                    _add_run(connection, record)
+                elif isinstance(record, Sample):
+                    _add_sample(connection, record)
+                else:
+                    values = (record.time, record.kind, record.text)
+                    connection.execute("INSERT INTO events (time, kind, text) VALUES (?, ?, ?)", values)
+            rows = [(key, zlib.compress(value, 1)) for key, value in state.items()]
+            connection.executemany("REPLACE INTO state VALUES (?, ?)", rows)
+
+    def prune(self, now: float, retention: Retention) -> None:
+        """In small transactions, so that no run waits. SQLite reuses the pages, so the file stops growing."""
+        runs, history = now - retention.runs.total_seconds(), now - retention.history.total_seconds()
+        for table, key, rows, before in (
+            ("run_data", "run", "SELECT run FROM run_data JOIN runs ON id = run WHERE time < ?", runs),
+            ("runs", "id", "SELECT id FROM runs WHERE time < ?", min(runs, history)),
+            ("events", "id", "SELECT id FROM events WHERE time < ?", history),
+            ("history", "(source, start)", "SELECT source, start FROM history WHERE end < ?", history),
+        ):
+            deleted = _PRUNED_AT_ONCE
+            while deleted == _PRUNED_AT_ONCE:
+                with self.database.writing() as connection:
+                    query = f"DELETE FROM {table} WHERE {key} IN ({rows} LIMIT {_PRUNED_AT_ONCE})"
+                    deleted = connection.execute(query, (before,)).rowcount
+        with self.database.writing() as connection:
+            connection.execute("DELETE FROM sites WHERE digest NOT IN (SELECT site FROM run_data)")
+
+    def state(self, key: str) -> bytes | None:
+        rows = self._rows("SELECT value FROM state WHERE key = ?", key)
+        return zlib.decompress(rows[0][0]) if rows else None
+
+    def runs(self, limit: int = 50, level: str | None = None, troubled: bool = False) -> list[RunSummary]:
+        """Newest first. `troubled` leaves out those that went well."""
+        query = f"{_SUMMARY} WHERE level = coalesce(?, level) AND NOT (? AND outcome = 'ok') ORDER BY id DESC LIMIT ?"
+        return [RunSummary(*row) for row in self._rows(query, level, troubled, limit)]
+
+    def runs_between(self, start: float = -math.inf, end: float = math.inf) -> list[RunSummary]:
+        rows = self._rows(f"{_SUMMARY} WHERE time >= ? AND time < ? ORDER BY id", start, end)
+        return [RunSummary(*row) for row in rows]
+
+    def run(self, number: int) -> FinishedRun:
+        """With its inputs and result. Raises InputError if there is no such run, or retention has taken them."""
+        query = """SELECT outcome, detail, seconds, sites.site, job, result FROM runs
+            LEFT JOIN run_data ON run = id LEFT JOIN sites ON digest = run_data.site WHERE id = ?"""
+        if not (rows := self._rows(query, min(number, 2**62))):
+            first, last = self._rows("SELECT min(id), max(id) FROM runs")[0]
+            fix = f"It holds runs {first} to {last}." if last else "It holds none yet."
+            raise InputError(Problem(f"has no run {number}", str(self.database.path), fix=fix))
+        outcome, detail, seconds, site, job, result = rows[0]
+        if job is None:
+            cause = f"the inputs of run {number} are older than `daemon.retention.runs`, and are gone"
+            raise InputError(Problem(cause, str(self.database.path)))
+        whole = b'{"site":' + zlib.decompress(site) + b"," + zlib.decompress(job)[1:]
+        stored = adapter(JobResult).validate_json(zlib.decompress(result)) if result else None
+        return FinishedRun(adapter(Job).validate_json(whole), stored, outcome, detail, seconds)
+
+    def history(self, source: HistorySource, start: float = -math.inf, end: float = math.inf) -> list[Sample]:
+        """The steps that begin in a period, oldest first."""
+        query = "SELECT source, start, end, sample FROM history WHERE source = ? AND start >= ? AND start < ?"
+        return [_sample(*row) for row in self._rows(f"{query} ORDER BY start", source, start, end)]
+
+    def events(self, limit: int = 50) -> list[Event]:
+        """Outages, pins, edits of the site file, starts and recalibrations, newest first. -1 gives all."""
+        return [
+            Event(*row) for row in self._rows("SELECT time, kind, text FROM events ORDER BY id DESC LIMIT ?", limit)
+        ]
+
+    def _rows(self, query: str, *values: object) -> list[tuple]:
+        with self.database.reading() as connection:
+            return connection.execute(query, values).fetchall()
+
+
+def _add_run(connection: sqlite3.Connection, run: FinishedRun) -> None:
+    job, result = run.job, run.result
+    figures = (result.schedule.cost, result.schedule.shed_kwh) if result else (None, None)
+    bounds = (result.plan.bounds.lower, result.plan.bounds.upper) if result and result.plan else (None, None)
+    number = connection.execute(
+        "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        (job.level, job.time, job.reason, run.outcome, run.detail, run.seconds, *figures, *bounds),
+    ).lastrowid
+    site = site_json(job.site)
+    digest = hashlib.sha256(site).hexdigest()[:16]
+    connection.execute("INSERT OR IGNORE INTO sites VALUES (?, ?)", (digest, zlib.compress(site)))
+    inputs = zlib.compress(adapter(Job).dump_json(job, exclude={"site"}))
+    # The outlook is a working result as large as the schedule, and a replay makes it again.
+    outputs = zlib.compress(adapter(JobResult).dump_json(result, exclude={"outlook"})) if result else None
+    connection.execute("INSERT INTO run_data VALUES (?, ?, ?, ?)", (number, digest, inputs, outputs))
+
+
+def _add_sample(connection: sqlite3.Connection, sample: Sample) -> None:
+    key = (sample.source, sample.start)
+    query = "SELECT source, start, end, sample FROM history WHERE source = ? AND start = ?"
+    if sample.source in ("measured", "forecast") and (row := connection.execute(query, key).fetchone()):
+        if sample.source == "forecast":
+            return
+        sample = _sample(*row).with_readings(sample)
+    parts = [
+        {name: float(f"{value:.7g}") + 0.0 for name, value in values.items()}
+        for values in (sample.power_kw, sample.soc, sample.series)
+    ]
+    packed = zlib.compress(json.dumps([*parts, sample.readings], separators=(",", ":")).encode())
+    connection.execute("REPLACE INTO history VALUES (?, ?, ?, ?)", (*key, sample.end, packed))
+
+
+def _sample(source: HistorySource, start: int, end: int, packed: bytes) -> Sample:
+    return Sample(source, start, end, *json.loads(zlib.decompress(packed)))
