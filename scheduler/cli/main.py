@@ -6,14 +6,18 @@ import typer
 
 from config.errors import InputError, NoResultError
 from scheduler.cli.backtest import backtest
+from scheduler.cli.backup import backup
 from scheduler.cli.calibrate import calibrate
 from scheduler.cli.check import check
 from scheduler.cli.day_ahead import day_ahead
+from scheduler.cli.demo import demo
+from scheduler.cli.export import export
 from scheduler.cli.forecast import forecast
 from scheduler.cli.import_network import import_network, init_study
 from scheduler.cli.init import init
 from scheduler.cli.plan import plan
 from scheduler.cli.reliability import reliability
+from scheduler.cli.replay import replay
 from scheduler.cli.run import run
 from scheduler.cli.schema import schema
 
@@ -36,6 +40,10 @@ app.command()(reliability)
 app.command("import-network")(import_network)
 app.command("init-study")(init_study)
 app.command()(run)
+app.command()(demo)
+app.command()(replay)
+app.command()(export)
+app.command()(backup)
 
 
 @app.callback()

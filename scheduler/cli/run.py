@@ -11,7 +11,7 @@ import typer
 
 from config.errors import InputError, NoResultError, Problem
 from scheduler.cli.common import SiteArgument, print_json
-from scheduler.cli.serving import exit_within, parse_time, start_log, stop_on_signals
+from scheduler.cli.serving import check_speed, exit_within, parse_time, start_log, stop_on_signals, temporary_folder
 
 if TYPE_CHECKING:
     from config.site import Site
@@ -43,7 +43,6 @@ def run(
     start_log(verbose)
 
     import logging
-    import tempfile
 
     from scheduler.api.access import Address
     from scheduler.daemon.launch import Launch, keep_running, running
@@ -51,9 +50,7 @@ def run(
     address = Address.parse(listen)
     with ExitStack() as stack:
         if state is None and simulate:
-            state = Path(
-                stack.enter_context(tempfile.TemporaryDirectory(prefix="steadyhub-", ignore_cleanup_errors=True))
-            )
+            state = stack.enter_context(temporary_folder())
         state = state or site_file.with_name(f"{site_file.stem}.state")
         simulation = partial(_simulation, simulate, start, until, speed or 60) if simulate else None
         service, url = stack.enter_context(running(Launch(site_file, state, address, simulation, is_stopping)))
@@ -71,8 +68,8 @@ def _check_flags(simulate: Path | None, start: str | None, until: str | None, sp
     for flag, value in (("--from", start), ("--until", until), ("--speed", speed)):
         if value is not None and not simulate:
             raise InputError(Problem("belongs to a simulation", place=flag, fix="Add --simulate ACTUAL_FILE."))
-    if speed is not None and not 0 < speed < math.inf:
-        raise InputError(Problem("must be a number above zero", place="--speed", fix="60 makes an hour a minute."))
+    if speed is not None:
+        check_speed(speed)
 
 
 def _simulation(path: Path, start: str | None, until: str | None, speed: float, site: "Site") -> "Simulation":

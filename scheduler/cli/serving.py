@@ -1,10 +1,12 @@
 """What `run` and `demo` share: signals, the log, and times given as flags."""
 
+import math
 import os
 import signal
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import Annotated
@@ -49,6 +51,19 @@ def start_log(verbose: bool = False) -> None:
         logging.getLogger(name).setLevel(logging.DEBUG if verbose else logging.INFO)
     # It warns of every tick that finds the last one still busy, which is harmless.
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
+
+
+@contextmanager
+def temporary_folder() -> Iterator[Path]:
+    from tempfile import TemporaryDirectory
+
+    with TemporaryDirectory(prefix="steadyhub-", ignore_cleanup_errors=True) as name:
+        yield Path(name)
+
+
+def check_speed(speed: float) -> None:
+    if not 0 < speed < math.inf:
+        raise InputError(Problem("must be a number above zero", place="--speed", fix="60 makes an hour a minute."))
 
 
 def parse_time(text: str, flag: str, zone: tzinfo) -> float:
