@@ -40,6 +40,7 @@ class Equipment(Section):
     reliability: Reliability | None = None
     maintenance: tuple[Maintenance, ...] = ()
     invest: Invest | None = None
+    """Makes the device a candidate for planning. Candidates are not operated."""
 
     def bus_references(self) -> Iterator[tuple[tuple[str, ...], str]]:
         """Each bus that the device touches, with the key that names it. The bus of its rating comes first."""
@@ -87,11 +88,13 @@ class Supply(OnOneBus):
 
     type: Literal["supply"]
     import_price: Value
+    """Per kWh: a number or the name of a series."""
     import_kw: Amount | None = None
     """Default: no limit."""
     export_kw: Amount = 0.0
     export_price: Value = 0.0
     co2_kg_per_kwh: Amount = 0.0
+    """Of imports."""
     peak_charge: PeakCharge | None = None
 
     @model_validator(mode="after")
@@ -105,6 +108,7 @@ class Commitment(Section):
     """Gives a converter an on/off state."""
 
     min_load: Fraction = 0
+    """A fraction of the capacity."""
     start_cost: NonNegative = 0
     initially_on: bool = False
     min_up_time: Duration | None = None
@@ -118,6 +122,7 @@ class Converter(Equipment):
 
     type: Literal["converter"]
     input: str
+    """The bus that it draws from."""
     outputs: dict[str, Yield] = Field(min_length=1)
     """kW out per kW in, for each bus."""
     capacity_kw: Amount | None = None
@@ -168,7 +173,9 @@ class Load(OnOneBus):
 
     type: Literal["load"]
     demand_kw: Amount
+    """A number or the name of a series."""
     shed_price: NonNegative
+    """Per kWh that is not served."""
     kvar_per_kw: float = 0
     """Reactive power drawn with each kW served. Only a feeder of `branch`es counts it."""
     peak_kw: Positive | None = None
@@ -199,9 +206,11 @@ class Storage(OnOneBus):
     charge_efficiency: Efficiency
     discharge_efficiency: Efficiency
     initial_soc: Fraction | None = None
+    """The state of charge at the start, from 0 to 1. The day-ahead horizon ends at or above it."""
     min_soc: Fraction = 0
     max_soc: Fraction = 1
     throughput_cost: NonNegative = 0
+    """Per kWh in either direction."""
     self_discharge_per_hour: Annotated[Fraction, Field(lt=1)] = 0
     """The fraction of the stored energy that is lost in an hour."""
     max_cycles_per_day: NonNegative | None = None
@@ -230,11 +239,14 @@ class SwapStation(OnOneBus):
     initial_batteries: tuple[NonNegative, ...] = Field(min_length=2, max_length=50)
     """Per charge band, emptiest first."""
     band_time: Duration
+    """How long a charger takes to move one battery one band."""
     chargers: int = Field(ge=0)
     charge_kw: Positive
+    """Per charger."""
     discharge_kw: NonNegative
     swaps_per_hour: Amount
     missed_swap_price: NonNegative
+    """Per swap."""
     priority: Literal["tie_break", "strict"] = "tie_break"
 
     @model_validator(mode="after")
