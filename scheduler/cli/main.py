@@ -1,5 +1,6 @@
 """The `steadyhub` command."""
 
+import io
 import sys
 
 import typer
@@ -52,6 +53,8 @@ def _commands() -> None:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names may hold letters that the terminal's encoding lacks
     try:
         app()
     except InputError as error:
