@@ -44,9 +44,8 @@ def plan_day(
     spare = Deadline.after(max(deadline.remaining, _SCHEDULE_SECONDS))
     schedule = _schedule(site, replace(conditions, commitment=commitment), spare)
     worst_case, bounds = _describe(period, result.worst[0]), result.bounds
-    return DayAheadPlan(
-        result.status, bounds, schedule, worst_case, result.iterations, time.monotonic() - started, result.history
-    )
+    seconds, robust = time.monotonic() - started, settings.method != "deterministic"
+    return DayAheadPlan(result.status, bounds, schedule, worst_case, result.iterations, seconds, result.history, robust)
 
 
 def _schedule(site: Site, conditions: Conditions, deadline: Deadline) -> Schedule:

@@ -93,3 +93,5 @@ class DayAheadPlan:
     iterations: int
     seconds: float
     history: tuple[Progress, ...] = ()
+    robust: bool = True
+    """False if it was made for the forecast alone. Its bounds then say nothing of the uncertainty set."""

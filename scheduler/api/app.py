@@ -13,6 +13,7 @@ from scheduler.api.reads import read_routes
 from scheduler.api.writes import write_routes
 from scheduler.daemon.inbox import refusal_of
 from scheduler.daemon.service import Service
+from scheduler.pages.dashboard.routes import dashboard_routes
 from scheduler.store.database import StoreError
 
 
@@ -21,6 +22,7 @@ def create_app(service: Service, access: Access) -> ASGIApp:
     app = FastAPI(title="Steadyhub", version=version("steadyhub"), docs_url=None, redoc_url=None)
     app.include_router(read_routes(service))
     app.include_router(write_routes(service))
+    app.include_router(dashboard_routes(service))
     for kind in (InputError, RequestValidationError, StoreError):
         app.add_exception_handler(kind, _refuse)
     return Gate(app, access)

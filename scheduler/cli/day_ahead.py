@@ -80,7 +80,7 @@ def day_ahead(
         plan = plan_day(site, conditions, settings, progress)
     _require_sound(site, conditions, plan.schedule)
 
-    words = PlanWords(site, plan, forecast.series, robust=not deterministic)
+    words = PlanWords(site, plan, forecast.series)
     kind = "Plan for the forecast alone" if deterministic else "Robust day-ahead plan"
     subtitle = f"{kind}, {day:%A} {day.day} {day:%B %Y}: {len(forecast.grid)} steps, {site.timezone} time"
     written = write_files(out, plan_files(words, subtitle, warnings)) if out else []

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from config.site import Site
-from forecasts.grid import TimeGrid
+from forecasts.grid import TimeGrid, Vector
 from models.conditions import Conditions
 from models.schedule import Schedule
 from scheduler.operation.jobs import Job
@@ -28,7 +28,22 @@ def planned_samples(job: Job, conditions: Conditions, schedule: Schedule) -> lis
     ]
     if job.day:
         samples += [replace(sample, source="forecast", power_kw={}, soc={}) for sample in samples]
+    if job.level == "real_time":
+        samples = [_with_flows(sample, schedule) for sample in samples]
     return samples
+
+
+def _with_flows(sample: Sample, schedule: Schedule) -> Sample:
+    def at_step(vectors: dict[str, Vector]) -> dict[str, float]:
+        return {name: round(float(values[schedule.grid.step_at(sample.start)]), 3) for name, values in vectors.items()}
+
+    return replace(
+        sample,
+        dispatch={name: at_step(flows) for name, flows in schedule.dispatch.items()},
+        surplus=at_step(schedule.surplus),
+        shed_kw=at_step(schedule.shed_kw),
+        stored_kwh=at_step(schedule.stored_kwh),
+    )
 
 
 def measured_samples(site: Site, measurement: Measurement, now: float) -> list[Sample]:

@@ -1,10 +1,8 @@
 """The styles and scripts that pages need, all from installed packages."""
 
-from functools import cache
 from importlib.resources import files
 
 
-@cache
 def asset(name: str) -> str:
     """`plotly.min.js`, or a file in `static/`."""
     folder = files("plotly") / "package_data" if name == "plotly.min.js" else files("scheduler.pages") / "static"

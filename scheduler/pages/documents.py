@@ -35,6 +35,7 @@ def plan_json(plan: DayAheadPlan) -> dict[str, Any]:
     worst = plan.worst_case
     return {
         "status": plan.status,
+        "robust": plan.robust,
         "lower_bound": _finite(plan.bounds.lower),
         "upper_bound": _finite(plan.bounds.upper),
         "gap": _finite(plan.bounds.gap),

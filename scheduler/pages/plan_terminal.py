@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.padding import Padding
 
 from models.schedule import Progress
-from scheduler.pages.blocks import Text, number
+from scheduler.pages.blocks import number
 from scheduler.pages.plan_words import PlanWords, shortfalls
 
 _STYLES = {"plain": "", "good": "green", "warn": "yellow", "bad": "red"}
@@ -68,12 +68,8 @@ def print_summary(words: PlanWords, subtitle: str) -> None:
         figures.add_row(_plain(figure.label), value, _plain(figure.unit), _plain(figure.note, "dim"))
     console.line()
     console.print(Padding(figures, (0, 0, 0, 2), expand=False))
-    commitment = [
-        Text(f"{unit} is on {when} ({hours:g} h)." if hours else f"{unit} stays off.")
-        for unit, when, hours in words.commitment().rows
-    ]
     sections = {
-        "Commitment": commitment,
+        "Commitment": words.commitment_in_words(),
         "Not met, even if the forecast comes true": shortfalls(words.plan.schedule),
         "The worst case found": words.worst_case(),
         "What is proven": words.proof(),

@@ -84,8 +84,10 @@ class PlanWords:
     site: Site
     plan: DayAheadPlan
     forecast: Mapping[str, Vector]
-    robust: bool = True
-    """False for a plan that was made for the forecast alone."""
+
+    @property
+    def robust(self) -> bool:
+        return self.plan.robust
 
     def money(self, amount: float) -> str:
         return f"{number(amount, 2)} {self.site.currency}"
@@ -116,6 +118,12 @@ class PlanWords:
             for unit, on in schedule.commitment.items()
         ]
         return Table(["Unit", "On", "Hours"], rows)
+
+    def commitment_in_words(self) -> list[Text]:
+        return [
+            Text(f"{unit} is on {when} ({hours:g} h)." if hours else f"{unit} stays off.")
+            for unit, when, hours in self.commitment().rows
+        ]
 
     def costs(self) -> Table:
         totals = {_COSTS.get(kind, kind): float(money.sum()) for kind, money in self.plan.schedule.costs.items()}

@@ -49,6 +49,11 @@ class Sample:
     series: dict[str, float]
     readings: dict[str, int] = field(default_factory=dict)
     """By `kind/name`, how many readings a measured mean holds, where that is more than one."""
+    dispatch: dict[str, dict[str, float]] = field(default_factory=dict)
+    """Per device and bus. This and the fields below are kept for `real_time` only, for the dashboard."""
+    surplus: dict[str, float] = field(default_factory=dict)
+    shed_kw: dict[str, float] = field(default_factory=dict)
+    stored_kwh: dict[str, float] = field(default_factory=dict)
 
     def with_readings(self, new: "Sample") -> "Sample":
         counts, means = dict(self.readings), {"power_kw": dict(self.power_kw), "series": dict(self.series)}

@@ -145,7 +145,8 @@ def _add_sample(connection: sqlite3.Connection, sample: Sample) -> None:
         {name: float(f"{value:.7g}") + 0.0 for name, value in values.items()}
         for values in (sample.power_kw, sample.soc, sample.series)
     ]
-    packed = zlib.compress(json.dumps([*parts, sample.readings], separators=(",", ":")).encode())
+    rest = (sample.readings, sample.dispatch, sample.surplus, sample.shed_kw, sample.stored_kwh)
+    packed = zlib.compress(json.dumps([*parts, *rest], separators=(",", ":")).encode())
     connection.execute("REPLACE INTO history VALUES (?, ?, ?, ?)", (*key, sample.end, packed))
 
 

@@ -1,0 +1,127 @@
+"""The dashboard's lists: setpoints, plans, feeds, runs and events."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from models.course import energy_kwh, stores_of
+from scheduler.operation.memory import Run
+from scheduler.operation.setpoints import Setpoints
+from scheduler.pages.blocks import Colour, Figure, Section, Text, Tone, number
+from scheduler.pages.dashboard.health import plan_words
+from scheduler.pages.dashboard.scene import SOURCE_NAMES, Scene, duration
+from scheduler.pages.plan_words import shortfalls
+from scheduler.pages.site_charts import device_colour, size_kwh
+from scheduler.store.records import RunSummary
+
+_TONES: dict[str, Tone] = {"ok": "good", "fallback": "warn", "late": "warn", "faulty": "warn", "failed": "bad"}
+_ROWS = 5
+
+
+@dataclass(frozen=True)
+class Row:
+    cells: Sequence[str | Text]
+    why: str = ""
+
+
+@dataclass(frozen=True)
+class Listing:
+    header: Sequence[str]
+    rows: Sequence[Row]
+    empty: str
+
+
+@dataclass(frozen=True)
+class DeviceRow:
+    device: str
+    bus: str
+    colour: Colour
+    power: str
+    state: Sequence[Text]
+    idle: bool
+
+
+@dataclass(frozen=True)
+class PlanPanel:
+    title: str
+    figures: Sequence[Figure]
+    parts: Sequence[Section]
+
+
+def setpoints(scene: Scene) -> list[DeviceRow]:
+    if (present := scene.setpoints) is None:
+        return []
+    rows = []
+    for name, device in scene.site.devices.items():
+        kw, bus, state = present.devices[name][device.main_bus], device.main_bus, list(_state(scene, present, name))
+        power = f"{number(kw, 0 if abs(kw) >= 10 or abs(kw) < 0.05 else 1)} kW"
+        rows.append(DeviceRow(name, bus, device_colour(scene.site, name), power, state, abs(kw) < 0.05))
+    return rows
+
+
+def _state(scene: Scene, present: Setpoints, name: str) -> Iterator[Text]:
+    site, memory = scene.site, scene.status.memory
+    if name in memory.orders.outages:
+        yield Text("out", "bad")
+    elif name in present.on:
+        yield Text("on", "good") if present.on[name] else Text("off")
+    elif name in present.curtailed:
+        yield Text("curtailed")
+    if name in memory.orders.pins:
+        yield Text("pinned", "warn")
+    if name in stores_of(site) and (size := size_kwh(site, memory.tracker.state, name)):
+        about = "about " if name in present.estimated else ""
+        yield Text(f"{about}{energy_kwh(site, memory.tracker.state, name) / size:.0%}")
+
+
+def plans(scene: Scene, days: Sequence[date]) -> list[PlanPanel]:
+    return [_plan(scene, day, scene.status.memory.plans.get(day)) for day in days]
+
+
+def _plan(scene: Scene, day: date, run: Run | None) -> PlanPanel:
+    title = f"{day:%A} {day.day} {day:%B}"
+    if run is None:
+        at = scene.site.schedule.day_ahead.at
+        is_due = day == scene.today or scene.local(scene.now).time() >= at
+        waiting = "is being solved" if "day_ahead" in scene.status.running else "has not succeeded yet"
+        return PlanPanel(
+            title, [], [Section("", [Text(f"The plan {waiting if is_due else f'is made at {at:%H:%M}'}.")])]
+        )
+    words, grid = plan_words(scene, run), run.result.schedule.grid
+    made = f"Made at {scene.clock(run.time)} ({run.reason}), for {scene.clock(grid.start)} to {scene.clock(grid.end)}."
+    parts = [
+        Section("", [Text(made), *shortfalls(run.result.schedule)]),
+        Section("Commitment", words.commitment_in_words()),
+        Section("The worst case found", words.worst_case()),
+        Section("What is proven", words.proof()),
+    ]
+    return PlanPanel(title, words.figures(), [part for part in parts if part.blocks])
+
+
+def feeds(scene: Scene) -> Listing:
+    rows = []
+    for feed in scene.feeds:
+        age = "never" if feed.age_seconds is None else f"{duration(feed.age_seconds)} ago"
+        rows.append(Row([feed.name, age, Text(feed.status, _TONES[feed.status])], feed.reason))
+    return Listing(["Feed", "Last read", "Status"], rows, "The site has no feeds.")
+
+
+def runs(scene: Scene) -> Listing:
+    """The newest, each level's last, and those that went wrong in the past day, which the others would bury."""
+    since = scene.now - timedelta(days=1).total_seconds()
+    troubled = [run for run in scene.store.runs(_ROWS, troubled=True) if run.time >= since]
+    chosen = {run.id: run for run in (*scene.store.runs(_ROWS), *scene.last_runs, *troubled)}
+    rows = [_run(scene, chosen[number]) for number in sorted(chosen, reverse=True)]
+    return Listing(["Run", "Time", "Level", "Took", "Outcome"], rows, "Nothing has run yet.")
+
+
+def _run(scene: Scene, run: RunSummary) -> Row:
+    outcome = Text(run.outcome, _TONES[run.outcome])
+    reason = "" if run.reason == "scheduled" else f"Reason: {run.reason}."
+    cells: list[str | Text] = [str(run.id), scene.clock(run.time), SOURCE_NAMES[run.level], f"{run.seconds:.2f} s"]
+    return Row([*cells, outcome], f"{reason} {run.detail}".strip())
+
+
+def events(scene: Scene) -> Listing:
+    rows = [Row([scene.clock(event.time), event.text]) for event in scene.store.events(_ROWS)]
+    return Listing(["Time", "Event"], rows, "No outage, pin or edit so far.")
