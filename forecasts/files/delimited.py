@@ -32,13 +32,19 @@ def _rows(text: str, separator: str, report: Report) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
+        if '"' not in text:  # then each line is a row
+            yield from enumerate(reader, 1)
         for cells in reader:
             if reader.line_num > line and any(_swallowed_rows(cell, separator) for cell in cells):
                 raise csv.Error
             yield line, cells
             line = reader.line_num + 1
     except csv.Error:
-        report.fail("a quotation mark is not closed, or a cell is far too long", "Correct this line.", line)
+        report.fail(
+            "a quotation mark is not closed, or a cell is far too long",
+            "Correct this line.",
+            line if '"' in text else reader.line_num,
+        )
 
 
 def _swallowed_rows(cell: str, separator: str) -> bool:

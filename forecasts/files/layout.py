@@ -61,7 +61,7 @@ def _loose(name: str) -> str:
 def find_body(sheet: Sheet, expected: Collection[str]) -> Body:
     """`expected` are names that the header may hold, which tell it from the rows around it."""
     report = sheet.report
-    filled = (row for row in sheet.rows if "".join(row[1]).strip())
+    filled = (row for row in sheet.rows if row[1] and (row[1][0].strip() or "".join(row[1]).strip()))
     head = list(islice(filled, _HEAD_ROWS))
     if not head:
         raise NoTableError(report.problem("is empty"))
