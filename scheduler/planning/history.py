@@ -22,7 +22,7 @@ class History:
 
 def read_history(site: Site, path: Path, step: timedelta | None = None) -> History:
     """Whole local days, by default in the steps of the day-ahead level."""
-    columns = read_table(path, site.timezone).series
+    columns = read_table(path, site.timezone, needed=site.series_uses).series
     if problems := list(unknown_series(site, columns, f"{path.name} has no such column")):
         raise InputError(*problems)
     # A site of constants still takes its calendar from the file.
