@@ -154,7 +154,7 @@ class Pipe(Connection, _Existing):
     weymouth_kw_per_bar: Positive
     capacity_kw: Positive | None = None
     """Default: what the pressure limits allow. A lower one makes the segments shorter, and so more exact."""
-    segments: Literal[1, 2, 4, 8, 16, 32] = 4
+    segments: int = Field(4, ge=1, le=32)
     """Of equal flow, in each direction."""
     two_way: bool = True
 

@@ -3,8 +3,11 @@
 import numpy as np
 
 from config.network import Compressor, Pipe
+from forecasts.grid import Vector
 from models.networks.parts import Layout, Network, lossless, signed_slack
-from models.scope import PerStep, Ports, Scope
+from models.scope import PerStep, Ports, Scope, mode_signal
+
+_OUTWEIGH = 1000
 
 
 def build(layout: Layout) -> Network:
@@ -30,21 +33,22 @@ def _pipe(scope: Scope, pipe: Pipe, squares: dict[str, PerStep]) -> Ports:
     top, available = pipe.top_flow_kw(scope.site.buses), scope.available()
     length = top / pipe.segments
     corners = length * np.arange(-pipe.segments * pipe.two_way, pipe.segments + 1)
-    weights = _on_one_segment(scope, len(corners) - 1)
+    fills = _fill_in_order(scope, len(corners) - 1)
     flow = scope.variables("flow", lower=None)
     scope.constrain("forward", (flow[t] <= available[t] * top for t in scope.steps))
     scope.constrain("backward", (-flow[t] <= available[t] * -float(corners[0]) for t in scope.steps))
 
-    def follow(name: str, values: PerStep, at_corners: list[float]) -> PerStep:
+    def follow(name: str, values: PerStep, at_corners: Vector) -> PerStep:
         off, size = signed_slack(scope, name)
-        curve = [sum(at * weight[t] for at, weight in zip(at_corners, weights, strict=True)) for t in scope.steps]
+        first, rises = float(at_corners[0]), np.diff(at_corners).tolist()
+        curve = [first + sum(rise * fill[t] for rise, fill in zip(rises, fills, strict=True)) for t in scope.steps]
         scope.constrain(name, (available[t] * (values[t] - curve[t]) == off[t] for t in scope.steps))
         return size
 
     # A drop is measured by the flow that it would drive along the first segment, so that both slacks are in kW.
     per_square = pipe.weymouth_kw_per_bar**2 / length
     drop = [per_square * (squares[pipe.start][t] - squares[pipe.end][t]) for t in scope.steps]
-    slacks = follow("flow", flow, corners.tolist()), follow("drop", drop, (corners * abs(corners) / length).tolist())
+    slacks = follow("flow", flow, corners), follow("drop", drop, corners * abs(corners) / length)
     off_curve = [slacks[0][t] + slacks[1][t] for t in scope.steps]
     return Ports(
         injections=lossless(pipe, flow),
@@ -55,20 +59,30 @@ def _pipe(scope: Scope, pipe: Pipe, squares: dict[str, PerStep]) -> Ports:
     )
 
 
-def _on_one_segment(scope: Scope, segments: int) -> list[PerStep]:
-    """A weight for each corner. They add up to 1, and only two neighbours have any.
+def _fill_in_order(scope: Scope, segments: int) -> list[PerStep]:
+    """How much of each segment the flow covers. One fills only once the one before it is full."""
+    fills = [scope.variables(f"fill_{segment}", upper=1) for segment in range(segments)]
+    for corner in range(1, segments):
+        is_past = _is_past(scope, corner)
+        scope.constrain(f"before_{corner}", (is_past[t] <= fills[corner - 1][t] for t in scope.steps))
+        scope.constrain(f"after_{corner}", (fills[corner][t] <= is_past[t] for t in scope.steps))
+        if scope.options.modes == "decide":
+            # These follow from the rows above. They outweigh them when modes are rounded, so that a relaxed flow gets
+            # the segment in which it lies, and a network whose pressures have room needs no search.
+            covered = [_OUTWEIGH * sum(fill[t] for fill in fills) for t in scope.steps]
+            least = [_OUTWEIGH * corner * is_past[t] for t in scope.steps]
+            most = [_OUTWEIGH * (corner + (segments - corner) * is_past[t]) for t in scope.steps]
+            scope.constrain(f"least_{corner}", (least[t] <= covered[t] for t in scope.steps))
+            scope.constrain(f"most_{corner}", (covered[t] <= most[t] for t in scope.steps))
+    return fills
 
-    Segments are numbered in a Gray code with one mode for each digit, so any pattern of modes names a segment.
-    """
-    weights = [scope.variables(f"corner_{corner}") for corner in range(segments + 1)]
-    scope.constrain("corners", (sum(weight[t] for weight in weights) == 1 for t in scope.steps))
-    codes = [segment ^ (segment >> 1) for segment in range(segments)]
-    for digit in range(segments.bit_length() - 1):
-        beside = [{code >> digit & 1 for code in codes[max(at - 1, 0) : at + 1]} for at in range(segments + 1)]
-        for value, allowed in zip((1, 0), scope.either(f"segment_{digit}"), strict=True):
-            own = [weight for weight, values in zip(weights, beside, strict=True) if values == {value}]
-            scope.constrain(f"digit_{digit}_{value}", (sum(each[t] for each in own) <= allowed[t] for t in scope.steps))
-    return weights
+
+def _is_past(scope: Scope, corner: int) -> PerStep:
+    """A mode. A given pattern is read only up to its first no, so that every pattern names a segment."""
+    if scope.options.modes == "decide":
+        return scope.either(f"past_{corner}")[0]
+    signals = [mode_signal((scope.name, f"past_{earlier}")) for earlier in range(1, corner + 1)]
+    return scope.inputs(lambda conditions: np.min([conditions.signals[signal] for signal in signals], axis=0))
 
 
 def _compressor(scope: Scope, unit: Compressor, squares: dict[str, PerStep]) -> Ports:

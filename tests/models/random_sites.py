@@ -119,7 +119,7 @@ def _feeder(draw):
 
 def _gas(draw):
     def pipe(start, end):
-        shape = {"segments": draw.pick(1, 2, 4), "two_way": draw.pick(True, False)}
+        shape = {"segments": draw.pick(1, 2, 3), "two_way": draw.pick(True, False)}
         return join("pipe", start, end, weymouth_kw_per_bar=draw.kw(1, 4), **shape)
 
     devices = {"trunk": pipe("well", "gas"), "spur": pipe("high", "gas"), "main": supply(0.05, "well")}
