@@ -34,6 +34,8 @@ def write_site(directory: Path) -> Path:
     day = read_table(original.with_name("forecast.csv"), site.timezone).series
     document["name"] = f"{site.name} (demo, made-up data)"
     document["feeds"] = {"forecast": {"type": "profile", "series": {name: day[name].values.tolist() for name in day}}}
+    for supply, kg_per_kwh in {"grid": 0.6, "gas_main": 0.2}.items():
+        document["devices"][supply]["co2_kg_per_kwh"] = kg_per_kwh
     # Short solves keep the fast clock moving, and short retention keeps the temporary folder small.
     document["schedule"]["day_ahead"].update(time_limit_seconds=60, recommit_time_limit_seconds=10)
     document["daemon"] = {"retention": {"runs": "1d", "history": "7d"}}
