@@ -6,7 +6,7 @@ import numpy as np
 
 from forecasts.grid import Vector
 from models.linear import LinearProgram
-from models.solver import NEVER, Deadline, Solution, Solver
+from models.solver import NEVER, PLAIN_BRANCHING, Deadline, Solution, Solver
 
 _TOLERANCE = 1e-6
 
@@ -37,7 +37,7 @@ def solve_with_modes(
 
     `relaxation` is the solution with the modes relaxed, if the caller has it.
     """
-    relaxation = relaxation or Solver(program.relaxed(modes)).solve(deadline, gap)
+    relaxation = relaxation or Solver(program.relaxed(modes), **PLAIN_BRANCHING).solve(deadline, gap)
     if not relaxation.found:
         return relaxation
     point, conflicts = round_modes(program, modes, relaxation.values)
@@ -46,7 +46,7 @@ def solve_with_modes(
     best = _with_modes_of(program, point, relaxation.bound)
     if best.found and best.objective - best.bound <= gap * max(abs(best.objective), 1):
         return best
-    solver = Solver(program)
+    solver = Solver(program, **PLAIN_BRANCHING)
     if best.found:
         solver.start_from(np.arange(len(point)), best.values)
     exact = solver.solve(deadline, gap)

@@ -5,7 +5,7 @@ from the conditions.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any, Literal
 
@@ -61,6 +61,8 @@ class Options:
     """First-stage variables, `Conditions.commitment`, or modes."""
     modes: Literal["decide", "fixed", "netted"] = "decide"
     """Binary variables; `Conditions.signals`; or, where a device can, a convex cover that leans on those signals."""
+    committed_modes: frozenset[str] = frozenset()
+    """Devices whose modes belong to the first stage, whatever `modes` says."""
     cyclic: bool = False
     """Stores end where they began, at a level of their choice. Candidates always do."""
     pinned: frozenset[str] = frozenset()
@@ -125,6 +127,8 @@ class Scope:
 
     def __init__(self, name: str, block: Any, site: Site, hours: Sequence[float], options: Options, registry: Registry):
         self.name, self.block, self.site, self.hours, self.options = name, block, site, hours, options
+        if name in options.committed_modes:
+            self.options = replace(options, modes="decide")
         self.steps = range(len(hours))
         self._registry = registry
 
@@ -207,7 +211,8 @@ class Scope:
         `matters` is false in steps where doing both can be undone at no cost. A given pattern allows both there.
         """
         if self.options.modes == "decide":
-            chosen = self.variables(name, upper=1, role=Role.MODE, integer=True)
+            role = Role.COMMITMENT if self.name in self.options.committed_modes else Role.MODE
+            chosen = self.variables(name, upper=1, role=role, integer=True)
             return chosen, [1 - choice for choice in chosen]
         signal, binds = mode_signal((self.name, name)), matters or (lambda _: True)
         return (
