@@ -99,13 +99,13 @@ class Panels(Section):
 
 
 class PvModel(Panels):
-    model: Literal["pv"]
+    type: Literal["pv"]
     losses: Fraction = 0.14
     """Dirt, wiring, mismatch and inverter together."""
 
 
 class WindModel(Section):
-    model: Literal["wind"]
+    type: Literal["wind"]
     rated_kw: Positive
     hub_height_m: Positive
     cut_in_ms: NonNegative = 3
@@ -126,7 +126,7 @@ class WindModel(Section):
 class DegreeModel(Section):
     """A load that grows with each degree below (heating) or above (cooling) a balance temperature."""
 
-    model: Literal["heating", "cooling"]
+    type: Literal["heating", "cooling"]
     kw_per_degree: Positive
     balance_c: float = Field(ge=-30, le=40)
     base_kw: NonNegative = 0
@@ -135,10 +135,10 @@ class DegreeModel(Section):
 class TemperatureModel(Scaled):
     """A straight line in the air temperature in °C, such as a heat pump's coefficient of performance."""
 
-    model: Literal["temperature"]
+    type: Literal["temperature"]
 
 
-WeatherModel = Annotated[PvModel | WindModel | DegreeModel | TemperatureModel, Field(discriminator="model")]
+WeatherModel = Annotated[PvModel | WindModel | DegreeModel | TemperatureModel, Field(discriminator="type")]
 
 
 class OpenMeteoFeed(ServiceFeed):

@@ -17,7 +17,7 @@ from config.errors import InputError, Problem
 from config.site import Site
 from config.suggest import suggest
 from config.uncertainty import Uncertainty
-from forecasts.calibration.coverage import Coverage, judge, stops_at_zero
+from forecasts.calibration.coverage import Coverage, DayInSet, judge, stops_at_zero
 from forecasts.calibration.days import Day, SetAside, pair_days
 from forecasts.calibration.shape import Bias, Shape, bias_of, fit_shape
 from forecasts.feeds.roles import roles_of
@@ -81,7 +81,7 @@ def calibrate(
         raise InputError("The outturn equals the forecast, so there is nothing to fit. Are they the same file?")
 
     fitter = _Fitter(site, days, names, coverage, joint, correct_bias)
-    held_out = {}
+    held_out: dict[date, DayInSet] = {}
     for block in range(BLOCKS):
         progress(block, BLOCKS)
         fitted, scales = fitter.fit(frozenset([block]))
@@ -150,7 +150,7 @@ class _Fitter:
         """The set, and the corrections of bias that go with it, from all blocks but the `unseen`."""
         needed = {name: self._sizes_needed(name, unseen) for name in self.names}
         groups = [self.names] if self.joint else [[name] for name in self.names]
-        sizes = {}
+        sizes: dict[str, float] = {}
         for group in groups:
             sizes |= dict(zip(group, sizes_for(np.array([needed[name] for name in group]), self.coverage), strict=True))
         shapes = {name: self._shape(name, unseen) for name in self.names}

@@ -76,7 +76,11 @@ class Shape:
         while len(open_ := np.flatnonzero(most > least * _PRECISION)):
             middle = np.sqrt(least * most)[open_]
             inside = in_hull(
-                unit, [forecasts[at] for at in open_], [outturns[at] for at in open_], self.stops_at_zero, middle
+                unit,
+                [forecasts[at] for at in open_.tolist()],
+                [outturns[at] for at in open_.tolist()],
+                self.stops_at_zero,
+                middle,
             )
             most[open_[inside]], least[open_[~inside]] = middle[inside], middle[~inside]
         return most

@@ -69,8 +69,18 @@ class Feeds:
         return self.unreadable() or ([] if unseen else self._unknown(self._setting.roles))
 
     def unreadable(self) -> list[Problem]:
+        """Files that cannot be read, and corrections of bias that would silently apply to nothing."""
         self._read_once()
-        return [problem for source in self._sources if not source.remote for problem in source.problems]
+        return [problem for source in self._sources if not source.remote for problem in source.problems] + [
+            Problem(
+                "the feed gives no such series",
+                place=f"feeds.{source.name}.bias.{name}",
+                fix=suggest(name, source.names, "series"),
+            )
+            for source in self._sources
+            for name in source.feed.bias
+            if source.names and name not in source.names
+        ]
 
     def understood(self) -> dict[str, tuple[str, ...]]:
         """Per feed, how its data was read."""

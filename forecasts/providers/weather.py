@@ -20,7 +20,7 @@ def wind_kw(turbine: WindModel, speed_ms: Vector, height_m: float) -> Vector:
 
 
 def degree_kw(load: DegreeModel, temperature_c: Vector) -> Vector:
-    degrees = (load.balance_c - temperature_c) * (1 if load.model == "heating" else -1)
+    degrees = (load.balance_c - temperature_c) * (1 if load.type == "heating" else -1)
     return load.base_kw + load.kw_per_degree * np.maximum(degrees, 0)
 
 

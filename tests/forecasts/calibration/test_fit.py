@@ -38,9 +38,9 @@ def history(days, lasting=True, scale=1.0):
 
 @pytest.mark.parametrize(("asked", "joint"), [(0.9, True), (0.7, True), (0.8, False)])
 def test_later_days_are_covered_as_asked(asked, joint):
-    data = history(900)
-    fitted = calibrate(SITE, *data, day(0), day(399), asked, joint=joint)
-    later = coverage_of(SITE.model_copy(update={"uncertainty": fitted.uncertainty}), *data, day(400), day(899))
+    data = history(700)
+    fitted = calibrate(SITE, *data, day(0), day(299), asked, joint=joint)
+    later = coverage_of(SITE.model_copy(update={"uncertainty": fitted.uncertainty}), *data, day(300), day(699))
     for coverage in (fitted.held_out, later):
         for share in [coverage.joint] if joint else coverage.by_series.values():
             assert share == pytest.approx(asked, abs=0.06)

@@ -75,6 +75,8 @@ def test_bias_is_corrected_but_zero_stays_zero(tmp_path):
     path = write(tmp_path / "f.csv", [0, 2, 100], "pv_kw")
     feeds = file_feeds(path, PV, bias={"pv_kw": {"scale": 1.5, "offset": -10}})
     assert list(feeds.forecast(grid(3)).series["pv_kw"]) == [0, 0, 140]
+    with pytest.raises(InputError, match=r"bias\.pv_kv.*Did you mean 'pv_kw'"):
+        file_feeds(path, PV, bias={"pv_kv": {"scale": 1.5}}).forecast(grid(3))
 
 
 def test_a_backup_gives_only_what_the_others_lack(tmp_path):

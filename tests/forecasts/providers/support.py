@@ -9,7 +9,7 @@ ENERGY_CHARTS = {"type": "energy_charts", "zone": "DE-LU", "series": {"x": {}}}
 ENTSOE = {"type": "entsoe", "zone": "DE-LU", "series": {"x": {}}}
 SOLCAST = {"type": "solcast", "site_id": "ab-12", "series": {"x": {}}}
 FORECAST_SOLAR = {"type": "forecast_solar", **PLACE, **PANELS, "series": {"x": {}}}
-OPEN_METEO = {"type": "open_meteo", **PLACE, "series": {"x": {"model": "temperature"}}}
+OPEN_METEO = {"type": "open_meteo", **PLACE, "series": {"x": {"type": "temperature"}}}
 URL = {"type": "url", "url": "/data", "series": {"x": {"column": "v"}}}
 
 

@@ -109,12 +109,12 @@ def test_forecast_solar_keeps_the_energy_and_fills_the_night(server):
 @pytest.mark.parametrize(
     ("model", "expected"),
     [
-        ({"model": "heating", "balance_c": 15, "kw_per_degree": 10, "base_kw": 5}, [105, 30, np.nan]),
-        ({"model": "cooling", "balance_c": 15, "kw_per_degree": 10}, [0, 25, np.nan]),
-        ({"model": "temperature", "scale": 0.1, "offset": 3}, [3.5, 4.5, np.nan]),
+        ({"type": "heating", "balance_c": 15, "kw_per_degree": 10, "base_kw": 5}, [105, 30, np.nan]),
+        ({"type": "cooling", "balance_c": 15, "kw_per_degree": 10}, [0, 25, np.nan]),
+        ({"type": "temperature", "scale": 0.1, "offset": 3}, [3.5, 4.5, np.nan]),
         # At the hub 2, 8, 20 and 30 m/s: nothing, 485/1701 of the rating, all of it, and shut down.
-        ({"model": "wind", "rated_kw": 1701, "hub_height_m": 40, "shear": 0.5}, [242.5, 1093, 850.5]),
-        ({"model": "wind", "rated_kw": 100, "hub_height_m": 10, "power_curve": {2: 0, 12: 100}}, [10, 50, 90]),
+        ({"type": "wind", "rated_kw": 1701, "hub_height_m": 40, "shear": 0.5}, [242.5, 1093, 850.5]),
+        ({"type": "wind", "rated_kw": 100, "hub_height_m": 10, "power_curve": {2: 0, 12: 100}}, [10, 50, 90]),
     ],
 )
 def test_open_meteo_turns_weather_into_kw(server, model, expected):
@@ -134,7 +134,7 @@ def test_open_meteo_irradiance_belongs_to_the_hour_before_its_stamp(server):
         temperature_2m=("°C", [5] * 3),
         wind_speed_10m=("m/s", [0] * 3),
     )
-    feed = OPEN_METEO | {"series": {"x": {"model": "pv", **PANELS, "tilt": 0, "losses": 0.1}}}
+    feed = OPEN_METEO | {"series": {"x": {"type": "pv", **PANELS, "tilt": 0, "losses": 0.1}}}
     assert fetched(server, feed, body).on_grid(grid(2, MIDNIGHT + 11 * HOUR)) == approx([4.5, 0])
 
 
@@ -196,7 +196,7 @@ def test_recorded_sunshine_reaches_east_panels_before_west_ones(server, name, st
     place = {key: json.loads(body)[key] for key in ("latitude", "longitude")}
     centres = []
     for facing in ("east", "west"):
-        feed = OPEN_METEO | place | {"step": step, "series": {"x": {"model": "pv", **PANELS, "facing": facing}}}
+        feed = OPEN_METEO | place | {"step": step, "series": {"x": {"type": "pv", **PANELS, "facing": facing}}}
         power = fetched(server, feed, body).on_grid(two_days).reshape(2, 24).mean(axis=0)
         assert not power[:6].any() and not power[20:].any() and 2 < power.max() < 10
         centres.append(np.average(np.arange(24) + 0.5, weights=power))
