@@ -35,6 +35,11 @@ def compile_site(site: Site, grid: TimeGrid, options: Options) -> "Program":
         return _cache[key]
 
 
+def forget_compiled() -> None:
+    with _cache_lock:
+        _cache.clear()
+
+
 class Program:
     """Every constraint is held as `expression <= 0` or `expression == 0`."""
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -54,12 +55,26 @@ class Master:
         self._builder.add_cost(self._worst, np.array([period.weight for period in periods]))
         for number, period in enumerate(periods):
             self.add(number, period.nominal)
+        self._order_twins()
         for key, cost in first_stage.costs.items():
             self._builder.add_cost(self._shared[key], cost)
         for limit in first_stage.limits:
             row = self._builder.rows(1, limit.lower, limit.upper)
             for key, weight in limit.weights.items():
                 self._builder.add(row, self._shared[key], weight)
+
+    def _order_twins(self) -> None:
+        """Like units can be renamed freely, so some optimum has them in order of running time."""
+        twins: dict[Hashable, list[Vector]] = {}
+        kinds = [period.kinds({}) for period in self._periods]
+        for name, unit in self._periods[0].site.committed_units.items():
+            if (name, "on") in self._shared and unit.invest is None:
+                twins.setdefault(tuple(kind[name] for kind in kinds), []).append(self._shared[name, "on"])
+        for longer, shorter in chain.from_iterable(map(pairwise, twins.values())):
+            # The slight tilt settles ties in running time.
+            row, weights = self._builder.rows(1, lower=0), np.linspace(1.01, 1, len(longer))
+            self._builder.add(row, longer, weights)
+            self._builder.add(row, shorter, -weights)
 
     def add(self, number: int, scenario: Scenario, whole_modes: bool = False) -> bool:
         """Returns whether that changed the problem."""

@@ -99,8 +99,11 @@ class Period:
         now, state = self.conditions, self.conditions.state
         known: list[dict] = [now.outages, now.targets, now.pins, state.stored_kwh, state.batteries, state.units]
         known += [state.output_kw, state.month_peak_kw, state.discharged_today_kwh]
+        may_fail = outages.devices if (outages := self.site.uncertainty.outages) else ()
         return {
             name: (
+                name in may_fail,
+                name in self.options.committed_modes,
                 device.model_dump_json(),
                 repr([np.asarray(facts.get(name)).tolist() for facts in known]),
                 tuple((key[1], values.tobytes()) for key, values in decisions.items() if key[0] == name),

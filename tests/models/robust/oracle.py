@@ -1,0 +1,92 @@
+"""The robust optimum of a tiny site by listing every commitment and every member of the set.
+
+It shares the site's model with the engine, and nothing else: the set is written out again from the contract, and each
+member is solved as a plain MILP.
+"""
+
+from dataclasses import replace
+from itertools import combinations, product
+
+import numpy as np
+
+from models.program import compile_site
+from models.scope import Options
+from models.solver import PLAIN_BRANCHING, Solver
+
+
+def series_members(forecast, uncertainty, is_amount):
+    choices = [None, *product(range(len(uncertainty.intervals)), (1, -1))]
+    members = set()
+    for picks in product(choices, repeat=len(forecast)):
+        taken = [pick for pick in picks if pick]
+        if uncertainty.balanced and sum(sign for _, sign in taken):
+            continue
+        if any(sum(pick[0] == n for pick in taken) > each.budget for n, each in enumerate(uncertainty.intervals)):
+            continue
+        values = []
+        for value, pick in zip(forecast, picks, strict=True):
+            if pick:
+                fraction, amount = uncertainty.intervals[pick[0]].size(up=pick[1] > 0)
+                value = value + pick[1] * (fraction * abs(value) + amount)
+            values.append(max(value, 0) if is_amount else value)
+        members.add(tuple(values))
+    return [np.array(member) for member in sorted(members)]
+
+
+def outage_members(outages, steps):
+    """For hourly steps."""
+    if outages is None:
+        return [{}]
+    length = int(outages.duration.total_seconds() // 3600) if outages.duration else steps
+    apart = max(length, outages.interval.total_seconds() // 3600 if outages.interval else 0)
+    events = list(product(outages.devices, range(steps if outages.duration else 1)))
+    members = []
+    for count in range(min(len(events), len(events) if outages.events is None else outages.events) + 1):
+        for chosen in combinations(events, count):
+            if any(a[0] == b[0] and abs(a[1] - b[1]) < apart for a, b in combinations(chosen, 2)):
+                continue
+            out = {}
+            for device, start in chosen:
+                out[device] = (*out.get(device, ()), *range(start, min(start + length, steps)))
+            if all(sum(t in out[device] for device in out) <= outages.simultaneous for t in range(steps)):
+                members.append(out)
+    return members
+
+
+def members(site, conditions):
+    uncertain = site.uncertainty.series
+    per_series = [
+        series_members(conditions.series[name], each, "amount" in site.series_uses[name])
+        for name, each in uncertain.items()
+    ]
+    return [
+        replace(conditions, series={**conditions.series, **dict(zip(uncertain, values, strict=True))}, contingency=out)
+        for out in outage_members(site.uncertainty.outages, len(conditions.grid))
+        for values in product(*per_series)
+    ]
+
+
+def cost_of(site, member, commitment):
+    program = compile_site(site, member.grid, Options(commitment="given"))
+    problem = program.bind(program.inputs(replace(member, commitment=commitment)))
+    return Solver(problem, **PLAIN_BRANCHING).solve(gap=0).require("operation").objective
+
+
+def worst_case(site, conditions, commitment):
+    return max(cost_of(site, member, commitment) for member in members(site, conditions))
+
+
+def robust_optimum(site, conditions):
+    """For sites without minimum up and down times. A commitment is dropped once one member makes it too dear."""
+    units, steps = list(site.committed_units), len(conditions.grid)
+    best, cases = np.inf, members(site, conditions)
+    for states in product((1.0, 0.0), repeat=len(units) * steps):
+        commitment, worst = dict(zip(units, np.reshape(states, (len(units), steps)), strict=True)), -np.inf
+        for place, member in enumerate(list(cases)):
+            if (cost := cost_of(site, member, commitment)) > worst:
+                worst = cost
+                cases.insert(0, cases.pop(place))
+            if worst >= best:
+                break
+        best = min(best, worst)
+    return best
