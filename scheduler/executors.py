@@ -1,13 +1,13 @@
 """Where long offline work runs: in this process, on local processes, or on a Dask cluster."""
 
-import multiprocessing
+import multiprocessing.util
 import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
-from multiprocessing.connection import wait
+from multiprocessing.connection import Connection, wait
 from typing import Any
 
 from config.errors import InputError, NoResultError, Problem
@@ -52,31 +52,34 @@ def _cores() -> int:
 
 @contextmanager
 def _on_processes(count: int) -> Iterator[Executor]:
-    # A fork after a solve hangs in HiGHS.
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), initializer=_start_worker)
+    context = multiprocessing.get_context("spawn")  # a fork after a solve hangs in HiGHS
+    watched, lifeline = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(count, context, initializer=_start_worker, initargs=(watched,))
     try:
         yield pool
     except BrokenExecutor:
         raise NoResultError("a worker process died, perhaps for lack of memory. Try fewer with --workers.") from None
     finally:
-        # Before Python 3.14 the pool has no public way to stop a task that is running.
-        processes = list((pool._processes or {}).values())
+        manager = pool._executor_manager_thread
         pool.shutdown(wait=False, cancel_futures=True)
-        for process in processes:
-            process.terminate()
-        wait([process.sentinel for process in processes], timeout=5)
+        lifeline.close()
+        if manager:
+            manager.join(timeout=10)
+        watched.close()
 
 
-def _start_worker() -> None:
-    """Ctrl-C is the parent's to handle, and a worker does not outlive it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+def _start_worker(watched: Connection) -> None:
+    """Signals are the parent's to handle. A worker ends when the parent closes the pipe, or dies."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    threading.Thread(target=_exit_when_closed, args=(watched,), daemon=True).start()
 
 
-def _exit_with_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
+def _exit_when_closed(watched: Connection) -> None:
+    wait([watched])
+    # Pyomo makes a semaphore on import, which would be reported as leaked.
+    multiprocessing.util._run_finalizers(0)  # type: ignore[attr-defined]
+    os._exit(0)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -154,7 +155,7 @@ class _Limits:
 
     def order_modules(self) -> None:
         for parts in self._parts.values():
-            for earlier, later in zip(parts, parts[1:], strict=False):
+            for earlier, later in pairwise(parts):
                 self._only_with(later, self._columns[earlier, "size"])
 
     def add_groups(self, planning: Planning) -> None:

@@ -51,7 +51,7 @@ def figures(found: Assessment) -> list[Figure]:
 
 def _causes(found: Assessment) -> list[tuple[str, float]]:
     causes = [(device, estimate.mean) for device, estimate in found.blame_kwh.items()]
-    causes.append(("too little even with nothing broken", found.without_failures_kwh))
+    causes.append(("shed with nothing broken", found.without_failures_kwh))
     return sorted((cause for cause in causes if cause[1] > 0), key=lambda cause: -cause[1])
 
 
@@ -74,7 +74,7 @@ def cautions(site: Site, found: Assessment) -> Iterator[str]:
         yield "No device has `reliability`, so nothing fails in this study."
     elif not (with_loss := np.count_nonzero(found.yearly_kwh)):
         chance = percent(1 - 0.05 ** (1 / years))
-        yield f"No load was lost in {count(years, 'year')}. That shows only that a year's chance of loss is below {chance}."
+        yield f"No load was lost in {count(years, 'year')}. That shows only a yearly chance of loss below {chance}."
     elif with_loss < _FEW_YEARS_WITH_LOSS:
         yield f"Load was lost in only {count(int(with_loss), 'year')}, so the intervals are rough. Raise --years."
 
