@@ -1,19 +1,22 @@
 """Gas pipes and compressors in steady state (Nan et al., eq. 18 to 22). Pressures enter as their squares."""
 
-import numpy as np
-
+from config.graph import loops
 from config.network import Compressor, Pipe
-from forecasts.grid import Vector
-from models.networks.parts import Layout, Network, lossless, signed_slack
-from models.scope import PerStep, Ports, Scope, mode_signal
+from models.networks import gas_cover
+from models.networks.gas_elements import Curve, along, compress_gas, given_segments, mode_name, pass_gas
+from models.networks.parts import Layout, Network
+from models.scope import PerStep, Ports, Scope
 
 _OUTWEIGH = 1000
 
 
 def build(layout: Layout) -> Network:
+    """A failed element passes no gas, and parts the pressures at its ends."""
     site = layout.site
     pipes, compressors = site.devices_of(Pipe), site.devices_of(Compressor)
     joined = {bus for element in (pipes | compressors).values() for bus in (element.start, element.end)}
+    if any(layout.buses[bus].options.modes == "netted" for bus in joined) and not loops(pipes | compressors):
+        return gas_cover.build(layout)
     squares = {
         name: layout.buses[name].variables("pressure", bus.pressure.min_bar**2, bus.pressure.max_bar**2)
         for name, bus in site.buses.items()
@@ -25,72 +28,41 @@ def build(layout: Layout) -> Network:
 
 
 def _pipe(scope: Scope, pipe: Pipe, squares: dict[str, PerStep]) -> Ports:
-    """flow * |flow| = weymouth² * (inlet² - outlet²), in straight segments.
-
-    Flow and pressures may leave the curve at the violation price. So every pattern of modes has a solution, and so do
-    pressure limits that force a flow for which there is no gas.
-    """
-    top, available = pipe.top_flow_kw(scope.site.buses), scope.available()
-    length = top / pipe.segments
-    corners = length * np.arange(-pipe.segments * pipe.two_way, pipe.segments + 1)
-    fills = _fill_in_order(scope, len(corners) - 1)
-    flow = scope.variables("flow", lower=None)
-    scope.constrain("forward", (flow[t] <= available[t] * top for t in scope.steps))
-    scope.constrain("backward", (-flow[t] <= available[t] * -float(corners[0]) for t in scope.steps))
-
-    def follow(name: str, values: PerStep, at_corners: Vector) -> PerStep:
-        off, size = signed_slack(scope, name)
-        first, rises = float(at_corners[0]), np.diff(at_corners).tolist()
-        curve = [first + sum(rise * fill[t] for rise, fill in zip(rises, fills, strict=True)) for t in scope.steps]
-        scope.constrain(name, (available[t] * (values[t] - curve[t]) == off[t] for t in scope.steps))
-        return size
-
-    # A drop is measured by the flow that it would drive along the first segment, so that both slacks are in kW.
-    per_square = pipe.weymouth_kw_per_bar**2 / length
-    drop = [per_square * (squares[pipe.start][t] - squares[pipe.end][t]) for t in scope.steps]
-    slacks = follow("flow", flow, corners), follow("drop", drop, corners * abs(corners) / length)
-    off_curve = [slacks[0][t] + slacks[1][t] for t in scope.steps]
-    return Ports(
-        injections=lossless(pipe, flow),
-        costs={"violation": scope.energy(off_curve, scope.site.price_of_violation)},
-        reports={"off_curve_kw": off_curve, "in_service": available},
-        misses={"pressure": scope.energy(off_curve)},
-        failure_only_restricts=False,
-    )
+    """inlet² - outlet² is what the curve gives for the flow."""
+    curve, available = Curve.of(scope, pipe), scope.available()
+    passage = pass_gas(scope, pipe, curve)
+    _fill_in_order(scope, curve, passage.fills)
+    inlet, outlet, drop = squares[pipe.start], squares[pipe.end], along(curve.drops_bar2, passage.fills)
+    off = [available[t] * (inlet[t] - outlet[t] - drop[t]) - passage.extra_drop_bar2[t] for t in scope.steps]
+    scope.constrain("drop", (curve.kw_per_bar2 * off[t] == 0 for t in scope.steps))
+    return passage.ports
 
 
-def _fill_in_order(scope: Scope, segments: int) -> list[PerStep]:
-    """How much of each segment the flow covers. One fills only once the one before it is full."""
-    fills = [scope.variables(f"fill_{segment}", upper=1) for segment in range(segments)]
-    for corner in range(1, segments):
-        is_past = _is_past(scope, corner)
+def _fill_in_order(scope: Scope, curve: Curve, fills: list[PerStep]) -> None:
+    """A segment fills only once the one before it is full."""
+    covered = [_OUTWEIGH * sum(fill[t] for fill in fills) for t in scope.steps]
+    for corner in range(1, curve.segments):
+        is_past = _is_past(scope, curve, corner)
         scope.constrain(f"before_{corner}", (is_past[t] <= fills[corner - 1][t] for t in scope.steps))
         scope.constrain(f"after_{corner}", (fills[corner][t] <= is_past[t] for t in scope.steps))
         if scope.options.modes == "decide":
             # These follow from the rows above. They outweigh them when modes are rounded, so that a relaxed flow gets
             # the segment in which it lies, and a network whose pressures have room needs no search.
-            covered = [_OUTWEIGH * sum(fill[t] for fill in fills) for t in scope.steps]
             least = [_OUTWEIGH * corner * is_past[t] for t in scope.steps]
-            most = [_OUTWEIGH * (corner + (segments - corner) * is_past[t]) for t in scope.steps]
+            most = [_OUTWEIGH * (corner + (curve.segments - corner) * is_past[t]) for t in scope.steps]
             scope.constrain(f"least_{corner}", (least[t] <= covered[t] for t in scope.steps))
             scope.constrain(f"most_{corner}", (covered[t] <= most[t] for t in scope.steps))
-    return fills
 
 
-def _is_past(scope: Scope, corner: int) -> PerStep:
-    """A mode. A given pattern is read only up to its first no, so that every pattern names a segment."""
+def _is_past(scope: Scope, curve: Curve, corner: int) -> PerStep:
     if scope.options.modes == "decide":
-        return scope.either(f"past_{corner}")[0]
-    signals = [mode_signal((scope.name, f"past_{earlier}")) for earlier in range(1, corner + 1)]
-    return scope.inputs(lambda conditions: np.min([conditions.signals[signal] for signal in signals], axis=0))
+        return scope.either(mode_name(corner))[0]
+    return scope.inputs(lambda conditions: given_segments(scope, curve, conditions) >= corner)
 
 
 def _compressor(scope: Scope, unit: Compressor, squares: dict[str, PerStep]) -> Ports:
-    """min_ratio * inlet <= outlet <= max_ratio * inlet. A failed one passes no gas, and parts the two pressures."""
-    available, flow = scope.available(), scope.variables("flow")
-    inlet, outlet = squares[unit.start], squares[unit.end]
-    scope.constrain("capacity", (flow[t] <= available[t] * unit.capacity_kw for t in scope.steps))
+    """min_ratio * inlet <= outlet <= max_ratio * inlet."""
+    available, inlet, outlet = scope.available(), squares[unit.start], squares[unit.end]
     scope.constrain("least", (available[t] * (unit.min_ratio**2 * inlet[t] - outlet[t]) <= 0 for t in scope.steps))
     scope.constrain("most", (available[t] * (outlet[t] - unit.max_ratio**2 * inlet[t]) <= 0 for t in scope.steps))
-    drawn = [-(1 + unit.fuel_fraction) * power for power in flow]
-    return Ports({unit.start: drawn, unit.end: flow}, failure_only_restricts=False)
+    return compress_gas(scope, unit)

@@ -117,7 +117,7 @@ def _feeder(draw):
     return {"power": bus(setpoint_pu=1.02), "b": bus(), "c": bus(max_pu=1.04)}, devices
 
 
-def _gas(draw):
+def _gas(draw, is_radial=False):
     def pipe(start, end):
         shape = {"segments": draw.pick(1, 2, 3), "two_way": draw.pick(True, False)}
         return join("pipe", start, end, weymouth_kw_per_bar=draw.kw(1, 4), **shape)
@@ -125,7 +125,11 @@ def _gas(draw):
     devices = {"trunk": pipe("well", "gas"), "spur": pipe("high", "gas"), "main": supply(0.05, "well")}
     devices["booster"] = join("compressor", "well", "high", min_ratio=1.1, max_ratio=1.4, fuel_fraction=0.02)
     devices["booster"]["capacity_kw"] = draw.kw(0, 200)
-    limits = {"well": (30, 50), "high": (30, 70), "gas": (draw.number(10, 40), 45)}
+    if is_radial:
+        devices |= {"trunk": pipe("field", "gas"), "other": supply(draw.value(0.02, 0.1), "field")}
+        devices["spur"] = pipe(*draw.pick(("high", "gas"), ("gas", "high")))
+        devices["homes"] = load(draw.amount(0, 150), "high", 1)
+    limits = {"field": (draw.number(20, 45) if is_radial else 0, 48), "well": (30, 50), "high": (30, 70), "gas": (draw.number(10, 40), 45)}
     pressures = {bus: {"min_bar": low, "max_bar": high} for bus, (low, high) in limits.items()}
     return {bus: {"carrier": "gas", "pressure": pressure} for bus, pressure in pressures.items()}, devices
 
@@ -143,6 +147,7 @@ def _heat(draw):
 
 
 NETWORKS = {"none": lambda draw: ({}, {}), "mesh": _mesh, "feeder": _feeder, "gas": _gas, "heat": _heat}
+NETWORKS["radial gas"] = lambda draw: _gas(draw, is_radial=True)
 
 
 def random_case(seed, network="none", scale=1):
