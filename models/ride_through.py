@@ -244,7 +244,9 @@ class _Copy:
             started = [unit.commitment.min_load * capacity[t] * (1 - was_on[t]) for t in scope.steps]
         if unit.ramp_kw_per_hour:
             measured = scope.input(lambda now: now.state.output_kw.get(name, 0.0))
-            scheduled = [measured, *(sign * kw for kw in self._base[name].injections[unit.main_bus])]
+            is_unknown = scope.input(lambda now: name not in now.state.output_kw)
+            scheduled = [sign * kw for kw in self._base[name].injections[unit.main_bus]]
+            scheduled.insert(0, measured + is_unknown * scheduled[0])
             rise = [unit.ramp_kw_per_hour * hours + started[t] for t, hours in enumerate(scope.hours)]
             scope.constrain("ramp_in", (flow[t] <= before + rise[t] for t, before in enumerate(scheduled)))
             scope.constrain("ramp_on", (flow[t] <= flow[t - 1] + rise[t] for t in scope.steps[1:]))

@@ -77,6 +77,7 @@ class Briefing:
             conditions=replace(conditions, targets=targets),
             cover=cover,
             outlook=request,
+            plan_end=present.course.end if (present := self.memory.plan_at(self.now)) else None,
             held_back=held_back(self.site, grid, references),
             notes=(*notes, *self._estimates()),
         )

@@ -45,6 +45,8 @@ class Job:
     cover: Cover | None = None
     outlook: Outlook | None = None
     """Solved first, to give this job its targets."""
+    plan_end: int | None = None
+    """Where the plan in force ends. Stores pass that moment at their end targets."""
     held_back: HeldBack = field(default_factory=HeldBack)
     notes: tuple[str, ...] = ()
     """What was odd about the inputs."""
@@ -106,7 +108,7 @@ def _dispatch(job: Job) -> JobResult:
     whole_steps = 0
     if job.level == "real_time":
         whole_steps = -(-job.site.schedule.real_time.every // job.site.schedule.real_time.step)
-    done = redispatch(Redispatch(job.site, conditions, job.cover, held, deadline, job.gap, whole_steps))
+    done = redispatch(Redispatch(job.site, conditions, job.cover, held, deadline, job.gap, whole_steps, job.plan_end))
     require_sound(job.site, done.conditions, done.schedule)
     notes = tuple(describe_miss(miss) for miss in done.unreachable)
     return JobResult(done.schedule, notes=notes, margin=done.margin, outlook=outlook, wanted_units=done.wanted_units)

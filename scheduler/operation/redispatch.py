@@ -13,6 +13,7 @@ from models.ride_through import Cover, prepare
 from models.schedule import Miss, Schedule
 from models.scope import Extension, in_service
 from models.solver import Deadline
+from models.waypoint import pass_waypoint, with_waypoint
 from scheduler.operation.targets import HeldBack
 
 _DUST_KWH = 1e-3
@@ -29,6 +30,7 @@ class Redispatch:
     deadline: Deadline
     gap: float
     whole_charger_steps: int
+    plan_end: int | None
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,8 @@ def redispatch(task: Redispatch) -> Redispatched:
 
 
 def _solve(task: Redispatch, conditions: Conditions, loss_limit: float | None = None) -> Schedule:
-    extensions: tuple[Extension, ...] = ()
+    conditions = with_waypoint(conditions, task.plan_end)
+    extensions: tuple[Extension, ...] = (pass_waypoint,)
     if task.cover:
         conditions, reserve = prepare(task.site, conditions, task.cover)
         extensions += (reserve,)

@@ -1,0 +1,169 @@
+"""What robustness is worth on baltic-park: calibrate on January to June, then backtest with and without outages.
+
+python benchmarks/backtest.py                                      July to December
+python benchmarks/backtest.py --from 2024-12-01 --to 2024-12-03    a quick try
+"""
+
+import argparse
+import hashlib
+import os
+import sys
+import tempfile
+import time
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from config.feed_basics import Scaled
+from config.loader import load_site
+from config.site import Site
+from forecasts import calibration
+from forecasts.feeds import Feeds
+from models.conditions import Conditions, UnitState
+from scheduler.backtest import terminal
+from scheduler.backtest.failures import draw_failures
+from scheduler.backtest.operators import Scheduler
+from scheduler.backtest.replay import POLICIES, run_day
+from scheduler.backtest.report import report_files
+from scheduler.backtest.results import Results
+from scheduler.backtest.runner import Checkpoints, run_study
+from scheduler.backtest.study import Study, prepared
+from scheduler.executors import open_executor
+from scheduler.operation.jobs import Job, JobResult, run_job
+from scheduler.operation.plant import SimulatedPlant
+from scheduler.pages.files import write_files
+from scheduler.pages.series_terminal import print_table
+
+CASE = Path(__file__).parents[2] / "shared" / "cases" / "baltic-park"
+FIT = date(2024, 1, 1), date(2024, 6, 30)
+TEST = date(2024, 7, 1), date(2024, 12, 31)
+SECONDS_A_PLAN = 5
+
+
+@dataclass(frozen=True)
+class SharedPlans:
+    """Solves each day-ahead problem once. Days that no outage touches are the same problem in both studies."""
+
+    directory: Path
+
+    def __call__(self, job: Job) -> JobResult:
+        if job.level != "day_ahead" or job.problem:
+            return run_job(job)
+        inputs = TypeAdapter(Conditions).dump_json(self._what_matters(job))
+        settings = repr((job.site.model_dump_json(), job.method, job.gap, job.time_limit_seconds)).encode()
+        path, as_json = self.directory / hashlib.sha256(inputs + settings).hexdigest(), TypeAdapter(JobResult)
+        if path.exists():
+            return as_json.validate_json(path.read_bytes())
+        result, draft = run_job(job), path.with_suffix(f".{os.getpid()}")
+        draft.write_bytes(as_json.dump_json(result))
+        draft.replace(path)
+        return result
+
+    @staticmethod
+    def _what_matters(job: Job) -> Conditions:
+        """Outputs and run times bear only on ramps and minimum times, and this site has neither."""
+        described = job.site.model_dump_json(exclude_none=True)
+        assert not any(key in described for key in ("ramp_kw_per_hour", "min_up_time", "min_down_time"))
+        state = job.conditions.state
+        stored = {name: round(kwh, 6) for name, kwh in state.stored_kwh.items()}
+        units = {name: UnitState(unit.on, 0) for name, unit in state.units.items()}
+        return replace(job.conditions, state=replace(state, stored_kwh=stored, units=units, output_kw={}))
+
+
+def calibrated(site: Site, first: date, last: date) -> tuple[Site, calibration.Coverage]:
+    """The site with its fitted set and corrected bias, and the coverage on the days of the test."""
+    forecasts, outturn = (
+        {name: feeds.series(name, 0, 2**32) for name in site.series_uses}
+        for feeds in (Feeds(site), Feeds.from_file(site, CASE / "actual.csv"))
+    )
+    fitted = calibration.calibrate(site, forecasts, outturn, *FIT, 0.9, correct_bias=True)
+    site = site.model_copy(update={"uncertainty": fitted.uncertainty})
+    coverage = calibration.coverage_of(site, forecasts, outturn, first, last, fitted.scales)
+    bias = {name: Scaled(scale=scale) for name, scale in fitted.scales.items()}
+    feeds = {name: feed.model_copy(update={"bias": bias}) for name, feed in site.feeds.items()}
+    return site.model_copy(update={"feeds": feeds}), coverage
+
+
+def backtest(study: Study, name: str, arguments: argparse.Namespace) -> tuple[Results, float]:
+    study.check()
+    started, checkpoints = time.monotonic(), Checkpoints(arguments.out, study) if arguments.out else None
+    with open_executor(None, arguments.workers) as executor, terminal.showing_progress(len(study.days)) as progress:
+        results = Results(study, run_study(study, POLICIES, executor, checkpoints, progress))
+    seconds = time.monotonic() - started
+    terminal.print_results(results)
+    print("Seconds:", {policy: round(replay.seconds) for policy, replay in results.replays.items()}, "\n", flush=True)
+    if checkpoints:
+        write_files(arguments.out / name, report_files(results))
+        checkpoints.forget(POLICIES)
+    return results, seconds
+
+
+def seconds_for_a_day(site: Site, day: date) -> float:
+    """At the site's own 15 and 5 minutes, with the reserve, and with the day-ahead solve taken out."""
+    planning = []
+
+    def solve(job: Job) -> JobResult:
+        result = run_job(job)
+        planning.append(result.seconds * (job.level == "day_ahead"))
+        return result
+
+    started = time.monotonic()
+    study = Study(prepared(site, SECONDS_A_PLAN), CASE / "actual.csv", day, day, solve=solve)
+    plant = SimulatedPlant(study.site, study.outturn(), start=study.start)
+    run_day(study, day, plant, Scheduler(study, Feeds(study.site), True, ""))
+    return time.monotonic() - started - sum(planning)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--from", dest="first", type=date.fromisoformat, default=TEST[0])
+    parser.add_argument("--to", dest="last", type=date.fromisoformat, default=TEST[1])
+    parser.add_argument("--seed", type=int, default=1, help="of the outages")
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--out", type=Path, help="a folder for the reports, and for resuming an interrupted run")
+    arguments = parser.parse_args()
+    if not CASE.exists():
+        sys.exit(f"This needs {CASE}, which belongs to others and is not in this repository.")
+    first, last = arguments.first, arguments.last
+    site, coverage = calibrated(load_site(CASE / "site.yaml"), first, last)
+    day_seconds = seconds_for_a_day(site, last)
+    print(f"Coverage {coverage.joint:.1%} of {len(coverage.days)} days; a day in {day_seconds:.1f} s\n", flush=True)
+
+    with tempfile.TemporaryDirectory() as scratch:
+        plans = arguments.out / "plans" if arguments.out else Path(scratch)
+        plans.mkdir(parents=True, exist_ok=True)
+        was_resumed = any(plans.iterdir())
+        hourly = prepared(site, SECONDS_A_PLAN, hourly=True)
+        study = Study(hourly, CASE / "actual.csv", first, last, solve=SharedPlans(plans))
+        calm, seconds = backtest(study, "no-outages", arguments)
+        failures = draw_failures(site, study.start, study.end, arguments.seed)
+        troubled, _ = backtest(replace(study, failures=failures), "outages", arguments)
+
+    above = {policy: calm.above_hindsight(replay) for policy, replay in calm.replays.items()}
+    least = troubled.replays["hindsight"].total("shed_kwh")
+    shed = {policy: replay.total("shed_kwh") - least for policy, replay in troubled.replays.items()}
+    print_table(
+        ["Measure", "Measured", "Target"],
+        [
+            ["Coverage on unseen days, 90% asked", f"{coverage.joint:.1%}", "85 to 95%"],
+            ["robust above hindsight, no outages", f"{above['robust']:.2%}", f"3%, and rules' {above['rules']:.2%}"],
+            [
+                "Shed above hindsight under outages",
+                f"{shed['robust']:,.0f} kWh",
+                f"a fifth of deterministic's {shed['deterministic']:,.0f} kWh",
+            ],
+            ["A day at 15 and 5 minutes", f"{day_seconds:.1f} s", "15 s"],
+            [
+                f"{len(study.days)} days hourly, four policies",
+                f"{seconds / 60:.1f} min" + " (resumed, so too low)" * was_resumed,
+                "30 min for 184 days",
+            ],
+        ],
+        left=(0, 2),
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,48 @@
+import json
+
+import pytest
+
+from tests.operating import grid, load, store, write_series
+from tests.support import steadyhub
+
+
+@pytest.fixture
+def command(tmp_path):
+    site = {
+        "format": 1,
+        "name": "<b>Works</b>",
+        "timezone": "UTC",
+        "currency": "EUR",
+        "buses": {"power": {"carrier": "electricity"}},
+        "devices": {"grid": grid(0.1), "battery": store(), "load": load("demand")},
+        "feeds": {"forecast": {"type": "file", "path": "forecast.csv"}},
+    }
+    (tmp_path / "site.yaml").write_text(json.dumps(site))
+    write_series(tmp_path / "forecast.csv", {"demand": [40, 60] * 24})
+    write_series(tmp_path / "actual.csv", {"demand": [50, 70] * 12})
+    common = ("site.yaml", "--actual", "actual.csv", "--from", "2027-01-15", "--hourly", "--state", "state")
+    return lambda *flags: steadyhub("backtest", *common, *flags, cwd=tmp_path)
+
+
+def test_policies_run_in_parallel_and_give_json_and_a_report(command, tmp_path):
+    done = command("--to", "2027-01-15", "--json", "--out", "out", "--workers", 2)
+    policies = json.loads(done.stdout)["policies"]
+    assert list(policies) == ["robust", "deterministic", "rules", "hindsight"]
+    assert [one["cost"] for one in policies.values()] == pytest.approx([24 * 60 * 0.1] * 4, abs=0.2)
+    assert [one["shed_kwh"] for one in policies.values()] == [0] * 4
+    assert "rules: 1 of 1 days" in done.stderr
+    page = (tmp_path / "out" / "backtest.html").read_text()
+    assert "&lt;b&gt;Works" in page
+    assert "<b>Works" not in page
+    assert not list((tmp_path / "state").iterdir())
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [(("--to", "2027-01-14"), "is before --from"), (("--to", "2027-01-16"), "no outturn of demand for 2027-01-16")],
+)
+def test_bad_input_exits_with_2_and_writes_nothing(command, tmp_path, flags, message):
+    done = command(*flags, "--out", "out")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert message in done.stderr
+    assert not (tmp_path / "out").exists()
