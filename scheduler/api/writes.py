@@ -17,6 +17,8 @@ def write_routes(service: Service) -> APIRouter:
     # The gate checks the token. This only tells readers of the OpenAPI document about it.
     router = APIRouter(prefix="/api/v1", dependencies=[Depends(HTTPBearer(auto_error=False))])
     daemon, inbox = service.daemon, service.inbox
+    for body in (OutageReport, PinRequest, Measurement, PushedForecast):
+        body.model_rebuild()  # FastAPI warns on the first request for a model whose build was deferred.
 
     def known(device: str) -> DeviceName:
         if device not in (devices := daemon.status.site.devices):

@@ -59,9 +59,9 @@ class Daemon:
         store: Store,
         workers: Workers,
         simulation: Simulation | None = None,
-        solve: Callable[[Job], JobResult] = run_job,
+        clock: Clock | None = None,
     ) -> None:
-        self.store, self.workers, self.simulation, self._solve = store, workers, simulation, solve
+        self.store, self.workers, self.simulation = store, workers, simulation
         self.journal = Journal(store)
         self.on_run: list[Callable[[FinishedRun], None]] = []
         self.on_status: list[Callable[[Status], None]] = []
@@ -75,7 +75,7 @@ class Daemon:
         self._ticked_at = time.monotonic()
         self._closed = False
         self.resumed = self.journal.resume(self._controller)
-        self.clock: Clock = simulation.begin(self._controller, store) if simulation else WallClock()
+        self.clock: Clock = simulation.begin(self._controller, store) if simulation else clock or WallClock()
         self.status = self._status()
 
     @property
@@ -150,7 +150,7 @@ class Daemon:
         if job.problem:
             self._record(job, Answer(None, job.problem, 0.0))
         else:
-            self.workers.submit(job.level, Task(self._solve, job, limit, partial(self._finish, job)))
+            self.workers.submit(job.level, Task(run_job, job, limit, partial(self._finish, job)))
 
     def _finish(self, job: Job, answer: Answer) -> None:
         with self._lock:

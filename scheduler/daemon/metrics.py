@@ -161,7 +161,7 @@ def _uncertainty(service: Service, now: float) -> Iterator[Metric]:
     verdicts = {name: [day[name] for day in days if name in day] for name in {name for day in days for name in day}}
     by_series = {name: inside.count(False) / len(inside) for name, inside in verdicts.items()}
     left = sum(not all(day.values()) for day in days) / len(days) if days else None
-    yield _gauge("uncertainty_judged_days", "How many of the last 90 days were held against the set.", len(days))
+    yield _gauge("uncertainty_verdicts", "How many of the last 90 days were held against the set.", len(days))
     yield _gauge("uncertainty_left_set_ratio", "The share of those on which any series left the set.", left)
     yield _gauge("uncertainty_series_left_set_ratio", "The same for each series.", by_series, "series")
     age = None if findings.fitted_at is None else now - findings.fitted_at

@@ -48,7 +48,7 @@ class Service:
     def start(self) -> None:
         self.site_file.begin()
         self._follow_broker_settings()
-        for job, seconds in ((self._refresh_feeds, 5), (self._watch_site_file, 1), (self._keep_house, 2)):
+        for job, seconds in ((self._refresh_feeds, 5), (self.watch_site_file, 1), (self.keep_house, 2)):
             self._scheduler.add_job(job, "interval", seconds=seconds, next_run_time=datetime.now(UTC))
         self._scheduler.start()
 
@@ -79,11 +79,11 @@ class Service:
         self.daemon.status.feeds.refresh(self.daemon.clock.now())
         self.feeds_were_read = True
 
-    def _watch_site_file(self) -> None:
+    def watch_site_file(self) -> None:
         self.site_file.poll()
         self._follow_broker_settings()
 
-    def _keep_house(self) -> None:
+    def keep_house(self) -> None:
         daemon, now = self.daemon, self.daemon.clock.now()
         if daemon.status.store_trouble:
             with daemon.adjusting():
