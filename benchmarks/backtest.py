@@ -1,7 +1,7 @@
 """What robustness is worth on baltic-park: calibrate on January to June, then backtest with and without outages.
 
-python benchmarks/backtest.py                                      July to December
-python benchmarks/backtest.py --from 2024-12-01 --to 2024-12-03    a quick try
+python -m benchmarks.backtest                                      July to December
+python -m benchmarks.backtest --from 2024-12-01 --to 2024-12-03    a quick try
 """
 
 import argparse
@@ -10,6 +10,8 @@ import os
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from concurrent.futures import wait
 from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
@@ -25,12 +27,12 @@ from models.conditions import Conditions, UnitState
 from scheduler.backtest import terminal
 from scheduler.backtest.failures import draw_failures
 from scheduler.backtest.operators import Scheduler
-from scheduler.backtest.replay import POLICIES, run_day
+from scheduler.backtest.replay import POLICIES, Policy, Replay, run_day
 from scheduler.backtest.report import report_files
 from scheduler.backtest.results import Results
 from scheduler.backtest.runner import Checkpoints, run_study
 from scheduler.backtest.study import Study, prepared
-from scheduler.executors import open_executor
+from scheduler.executors import InlineExecutor, open_executor
 from scheduler.operation.jobs import Job, JobResult, run_job
 from scheduler.operation.plant import SimulatedPlant
 from scheduler.pages.files import write_files
@@ -40,11 +42,12 @@ CASE = Path(__file__).parents[2] / "shared" / "cases" / "baltic-park"
 FIT = date(2024, 1, 1), date(2024, 6, 30)
 TEST = date(2024, 7, 1), date(2024, 12, 31)
 SECONDS_A_PLAN = 5
+CALM, TROUBLED, STANDBY = "no-outages", "outages", "-standby"
 
 
 @dataclass(frozen=True)
 class SharedPlans:
-    """Solves each day-ahead problem once. Days that no outage touches are the same problem in both studies."""
+    """Solves each day-ahead problem once. Days that no outage touches are the same problem in every study."""
 
     directory: Path
 
@@ -52,7 +55,9 @@ class SharedPlans:
         if job.level != "day_ahead" or job.problem:
             return run_job(job)
         inputs = TypeAdapter(Conditions).dump_json(self._what_matters(job))
-        settings = repr((job.site.model_dump_json(), job.method, job.gap, job.time_limit_seconds)).encode()
+        settings = repr(
+            (job.site.model_dump_json(exclude={"schedule"}), job.method, job.gap, job.time_limit_seconds)
+        ).encode()
         path, as_json = self.directory / hashlib.sha256(inputs + settings).hexdigest(), TypeAdapter(JobResult)
         if path.exists():
             return as_json.validate_json(path.read_bytes())
@@ -86,17 +91,31 @@ def calibrated(site: Site, first: date, last: date) -> tuple[Site, calibration.C
     return site.model_copy(update={"feeds": feeds}), coverage
 
 
-def backtest(study: Study, name: str, arguments: argparse.Namespace) -> tuple[Results, float]:
-    study.check()
-    started, checkpoints = time.monotonic(), Checkpoints(arguments.out, study) if arguments.out else None
-    with open_executor(None, arguments.workers) as executor, terminal.showing_progress(len(study.days)) as progress:
-        results = Results(study, run_study(study, POLICIES, executor, checkpoints, progress))
-    seconds = time.monotonic() - started
-    terminal.print_results(results)
-    print("Seconds:", {policy: round(replay.seconds) for policy, replay in results.replays.items()}, "\n", flush=True)
-    if checkpoints:
-        write_files(arguments.out / name, report_files(results))
-        checkpoints.forget(POLICIES)
+def replay_whole(name: str, study: Study, policy: Policy, out: Path | None) -> Replay:
+    def show(replay: Replay) -> None:
+        print(f"{name}, {policy}: {len(replay.days)} of {len(study.days)} days", file=sys.stderr, flush=True)
+
+    checkpoints = Checkpoints(out, study) if out else None
+    return run_study(study, [policy], InlineExecutor(), checkpoints, show, task_seconds=60)[policy]
+
+
+def run_all(studies: dict[str, Study], arguments: argparse.Namespace) -> tuple[dict[str, Results], float]:
+    """All on one pool, in an order that lets the first replay solve the plans that the later ones use.
+
+    Also returns the seconds until the first study was done, which sharing the cores can only have lengthened.
+    """
+    order = [(CALM, policy) for policy in POLICIES] + [(TROUBLED, policy) for policy in reversed(POLICIES)]
+    order += [(name, "robust") for name in studies if name not in (CALM, TROUBLED)]
+    started = time.monotonic()
+    with open_executor(None, arguments.workers) as executor:
+        futures = {key: executor.submit(replay_whole, key[0], studies[key[0]], key[1], arguments.out) for key in order}
+        wait([futures[CALM, policy] for policy in POLICIES])
+        seconds = time.monotonic() - started
+        replays = {key: future.result() for key, future in futures.items()}
+    results = {}
+    for name, study in studies.items():
+        mine = {policy: replays[name, policy] for policy in POLICIES if (name, policy) in replays}
+        results[name] = Results(study, mine | {"hindsight": replays[name.removesuffix(STANDBY), "hindsight"]})
     return results, seconds
 
 
@@ -123,6 +142,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1, help="of the outages")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--out", type=Path, help="a folder for the reports, and for resuming an interrupted run")
+    parser.add_argument("--no-standby", action="store_true", help="skip the two replays with `schedule.standby`")
     arguments = parser.parse_args()
     if not CASE.exists():
         sys.exit(f"This needs {CASE}, which belongs to others and is not in this repository.")
@@ -134,35 +154,41 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         plans = arguments.out / "plans" if arguments.out else Path(scratch)
         plans.mkdir(parents=True, exist_ok=True)
-        was_resumed = any(plans.iterdir())
-        hourly = prepared(site, SECONDS_A_PLAN, hourly=True)
-        study = Study(hourly, CASE / "actual.csv", first, last, solve=SharedPlans(plans))
-        calm, seconds = backtest(study, "no-outages", arguments)
-        failures = draw_failures(site, study.start, study.end, arguments.seed)
-        troubled, _ = backtest(replace(study, failures=failures), "outages", arguments)
+        was_resumed, studies = any(plans.iterdir()), {}
+        for suffix in ("",) if arguments.no_standby else ("", STANDBY):
+            hourly = prepared(site, SECONDS_A_PLAN, hourly=True, standby=bool(suffix))
+            study = Study(hourly, CASE / "actual.csv", first, last, solve=SharedPlans(plans))
+            failures = draw_failures(site, study.start, study.end, arguments.seed)
+            studies |= {CALM + suffix: study, TROUBLED + suffix: replace(study, failures=failures)}
+        study.check()
+        results, seconds = run_all(studies, arguments)
 
-    above = {policy: calm.above_hindsight(replay) for policy, replay in calm.replays.items()}
-    least = troubled.replays["hindsight"].total("shed_kwh")
-    shed = {policy: replay.total("shed_kwh") - least for policy, replay in troubled.replays.items()}
-    print_table(
-        ["Measure", "Measured", "Target"],
-        [
-            ["Coverage on unseen days, 90% asked", f"{coverage.joint:.1%}", "85 to 95%"],
-            ["robust above hindsight, no outages", f"{above['robust']:.2%}", f"3%, and rules' {above['rules']:.2%}"],
-            [
-                "Shed above hindsight under outages",
-                f"{shed['robust']:,.0f} kWh",
-                f"a fifth of deterministic's {shed['deterministic']:,.0f} kWh",
-            ],
-            ["A day at 15 and 5 minutes", f"{day_seconds:.1f} s", "15 s"],
-            [
-                f"{len(study.days)} days hourly, four policies",
-                f"{seconds / 60:.1f} min" + " (resumed, so too low)" * was_resumed,
-                "30 min for 184 days",
-            ],
-        ],
-        left=(0, 2),
-    )
+    for name, result in results.items():
+        print(f"== {name}")
+        terminal.print_results(result)
+        print("Seconds:", {policy: round(replay.seconds) for policy, replay in result.replays.items()}, "\n")
+        if arguments.out:
+            write_files(arguments.out / name, report_files(result))
+    minutes = f"{seconds / 60:.1f} min" + " (resumed, so too low)" * was_resumed
+    rows = [
+        ["Coverage on unseen days, 90% asked", f"{coverage.joint:.1%}", "85 to 95%"],
+        *(row for name in results for row in target_rows(name, results)),
+        ["A day at 15 and 5 minutes", f"{day_seconds:.1f} s", "15 s"],
+        [f"{len(study.days)} days hourly, four policies", minutes, "30 min for 184 days"],
+    ]
+    print_table(["Measure", "Measured", "Target"], rows, left=(0, 2))
+
+
+def target_rows(name: str, results: dict[str, Results]) -> Iterator[list[str]]:
+    result, plain = results[name], results[name.removesuffix(STANDBY)]
+    if name.startswith(CALM):
+        robust, rules = result.above_hindsight(result.replays["robust"]), plain.above_hindsight(plain.replays["rules"])
+        yield [f"robust above hindsight, {name}", f"{robust:.2%}", f"3%, and below rules' {rules:.2%}"]
+    else:
+        least, most = (plain.replays[policy].total("shed_kwh") for policy in ("hindsight", "deterministic"))
+        shed = result.replays["robust"].total("shed_kwh") - least
+        target = f"a fifth of deterministic's {most - least:,.0f} kWh"
+        yield [f"robust's shed above hindsight, {name}", f"{shed:,.0f} kWh", target]
 
 
 if __name__ == "__main__":

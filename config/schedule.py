@@ -42,5 +42,7 @@ class Schedule(Section):
     intraday: Intraday = Intraday()
     real_time: RealTime = RealTime()
     ride_through: RideThrough = RideThrough()
+    standby: bool = False
+    """Lets a committed unit with no minimum times stay off while neither the cost nor the reserve needs it."""
     stale_after: Duration = timedelta(minutes=15)
     """Past this age, a measured state is marked as estimated."""

@@ -1,5 +1,7 @@
 """Keeps targets and reserves, which only steer, from ever being met by shedding load."""
 
+import numpy as np
+
 from config.devices import Load
 from config.site import Site
 from models.schedule import Schedule
@@ -21,6 +23,12 @@ def firm_price(site: Site) -> float:
 def loss(schedule: Schedule) -> float:
     """What the schedule pays for shed load and missed swaps."""
     return float(sum(schedule.costs[kind].sum() for kind in _LOSSES if kind in schedule.costs))
+
+
+def first_loss(schedule: Schedule) -> int:
+    """The start of the first step in which load is shed or a swap is missed."""
+    lost = np.sum([schedule.costs[kind] for kind in _LOSSES if kind in schedule.costs], axis=0)
+    return schedule.grid.edges[int(np.argmax(lost > 1e-6 * lost.max()))]
 
 
 def limit_loss(scope: Scope, elements: dict[str, Ports]) -> Ports:

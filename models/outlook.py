@@ -1,6 +1,6 @@
 """The rest of a day-ahead plan, worked out again from the present: where stores should be, and what a kWh is worth."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,12 +11,18 @@ from forecasts.grid import Vector
 from models.conditions import Conditions
 from models.course import Course, full_kwh, stores_of
 from models.dispatch import options_for
+from models.linear import LinearProgram
 from models.margin import without_reports
 from models.program import Program, compile_site
 from models.readout import read_schedule
 from models.ride_through import Cover, prepare
-from models.scope import Extension
+from models.scope import Extension, Role
 from models.solver import NEVER, Deadline, Solver
+
+# In kWh of shed load. A relative gap would be swamped by the price of a reserve that cannot be held.
+_CHOICE_GAP = 0.2
+# On a day's few switches, these heuristics take longer than the search itself.
+_SMALL_MILP = {f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")}
 
 
 @dataclass(frozen=True)
@@ -25,24 +31,50 @@ class Outlook:
     """Always the same number of steps, so that one compiled model serves all day. Nothing works after `end`."""
     end: int
     cover: Cover | None = None
+    standby: tuple[str, ...] = ()
+    """Units that may stay off where they are committed."""
 
 
 def look_ahead(site: Site, outlook: Outlook, deadline: Deadline = NEVER) -> Course:
     """Modes are relaxed: the result only guides, and an LP has the duals that value stored energy."""
     conditions = outlook.conditions
+    if outlook.standby:
+        site, conditions = _without_minimum_times(site), replace(conditions, commitment=None)
     extensions: tuple[Extension, ...] = ()
     if outlook.cover:
         conditions, reserve = prepare(site, conditions, outlook.cover)
         extensions = (reserve,)
     program = compile_site(site, conditions.grid, options_for(conditions, extensions))
     inputs = program.inputs(conditions)
-    problem = program.bind(inputs).relaxed()
+    problem = program.bind(inputs)
+    problem = _with_units_chosen(program, problem, outlook, deadline) if outlook.standby else problem.relaxed()
     solution = Solver(problem).solve(deadline).require("outlook for the day")
     if not len(solution.row_duals):
         raise NoResultError("the outlook for the day has no prices")
     schedule = without_reports(read_schedule(program, conditions.grid, inputs, solution.values))
     values = {name: _value_per_kwh(program, solution.row_duals, name) for name in stores_of(site)}
     return Course(outlook.conditions, schedule, outlook.end, values)
+
+
+def _without_minimum_times(site: Site) -> Site:
+    """Units that have them keep the plan's commitment, which has seen to them."""
+    devices = dict(site.devices)
+    for name, unit in site.committed_units.items():
+        free = unit.commitment and unit.commitment.model_copy(update={"min_up_time": None, "min_down_time": None})
+        devices[name] = unit.model_copy(update={"commitment": free})
+    return site.model_copy(update={"devices": devices})
+
+
+def _with_units_chosen(program: Program, problem: LinearProgram, outlook: Outlook, deadline: Deadline) -> LinearProgram:
+    problem, units = problem.relaxed(program.columns_with(Role.MODE)), program.columns_with(Role.COMMITMENT)
+    for name, on in (outlook.conditions.commitment or {}).items():
+        held = on == 0 if name in outlook.standby else slice(None)
+        problem = problem.with_fixed(program.columns[name, "on"][held], on[held])
+    units = units[problem.integer[units]]
+    if not len(units):
+        return problem.relaxed()
+    chosen = Solver(problem, **_SMALL_MILP).solve(deadline, absolute_gap=_CHOICE_GAP * program.site.top_shed_price)
+    return problem.with_fixed(units, chosen.require("units to run").values[units].round()).relaxed()
 
 
 def _value_per_kwh(program: Program, duals: Vector, name: str) -> Vector:

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from config.devices import Converter, Equipment, Storage, SwapStation
+from config.devices import Converter, Equipment, Storage, Supply, SwapStation
 from config.network import NetworkElement
 from config.site import Site
 from forecasts.grid import Vector
@@ -31,6 +31,7 @@ SIGNAL = "ride_through."
 _DEFAULT_DURATION = timedelta(hours=4)
 # Makes the copies use headroom before stores, so that what they draw is what must be held.
 _DRAW_PRICE = 1e-4
+_NO_LIMIT_KW = 1e9
 
 
 @dataclass(frozen=True)
@@ -201,9 +202,11 @@ class _Copy:
                 return self._station(scope, device)
             case Converter():
                 return self._converter(scope, device)
-        # Money plays no part, so exports and peak charges are left out.
-        plain = {key: value for key, value in (("export_kw", 0.0), ("peak_charge", None)) if hasattr(device, key)}
-        return DEVICE_BUILDERS[type(device)](scope, device.model_copy(update=plain))
+        if isinstance(device, Supply):
+            # Money plays no part, so exports and peak charges are left out.
+            limit = _NO_LIMIT_KW if device.import_kw is None else device.import_kw
+            device = device.model_copy(update={"import_kw": limit, "export_kw": 0.0, "peak_charge": None})
+        return DEVICE_BUILDERS[type(device)](scope, device)
 
     def _store(self, scope: Scope, store: Storage) -> Ports:
         rating = (

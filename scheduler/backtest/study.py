@@ -112,7 +112,9 @@ class Study:
             yield Problem(cause, place="schedule.real_time.step", fix="Use a step that divides an hour, or --hourly.")
 
 
-def prepared(site: Site, time_limit_seconds: float, hourly: bool = False, forecast: Path | None = None) -> Site:
+def prepared(
+    site: Site, time_limit_seconds: float, hourly: bool = False, forecast: Path | None = None, standby: bool = False
+) -> Site:
     """The site as the backtest's options make it."""
     schedule, hour = site.schedule, timedelta(hours=1)
     levels = {"day_ahead": schedule.day_ahead.model_copy(update={"time_limit_seconds": time_limit_seconds})}
@@ -122,4 +124,5 @@ def prepared(site: Site, time_limit_seconds: float, hourly: bool = False, foreca
     if hourly:
         levels["day_ahead"] = levels["day_ahead"].model_copy(update={"step": hour})
     feeds = {forecast.name: FileFeed(type="file", path=forecast.resolve())} if forecast else site.feeds
-    return site.as_built().model_copy(update={"schedule": schedule.model_copy(update=levels), "feeds": feeds})
+    schedule = schedule.model_copy(update={**levels, "standby": standby or schedule.standby})
+    return site.as_built().model_copy(update={"schedule": schedule, "feeds": feeds})

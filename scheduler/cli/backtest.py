@@ -35,6 +35,7 @@ def backtest(
     outages: Annotated[Path | None, typer.Option(metavar="FILE", help="A CSV file of device, start and end.")] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="Draw outages from the devices' `reliability`.")] = None,
     hourly: Annotated[bool, typer.Option("--hourly", help="Run all levels once an hour, which is quicker.")] = False,
+    standby: Annotated[bool, typer.Option("--standby", help="Try the site with `schedule.standby` on.")] = False,
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="For each day-ahead solve. Default: the site's, at most 10.")
     ] = None,
@@ -68,7 +69,7 @@ def backtest(
 
     site = load_site(site_file)
     seconds = time_limit or min(site.schedule.day_ahead.time_limit_seconds, _DEFAULT_SECONDS)
-    study = Study(prepared(site, seconds, hourly, forecast_file), actual.resolve(), first, last)
+    study = Study(prepared(site, seconds, hourly, forecast_file, standby), actual.resolve(), first, last)
     if out:
         _check_out(out, study, outages)
     warnings = study.check()

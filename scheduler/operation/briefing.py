@@ -165,12 +165,12 @@ class Briefing:
         for moment in grid.edges[:-1]:
             moment = max(moment, int(self.now))
             run = self.memory.plan_at(moment) or (above if above and above.course.covers(moment) else None)
-            runs.append((run, run.result.schedule.grid.step_at(moment)) if run else runs[-1] if runs else None)
+            runs.append((run, moment) if run else runs[-1] if runs else None)
         if runs[0] is None and self.site.committed_units:
             return None
         commitment = {}
         for name in self.site.committed_units:
-            on = np.array([each[0].result.schedule.commitment[name][each[1]] for each in runs if each], float)
+            on = np.array([self.memory.is_on(each[0], name, each[1]) for each in runs if each], float)
             if pin := conditions.pins.get(name):
                 on[list(pin.steps)] = pin.kw != 0
             commitment[name] = on * in_service(self.site, name, conditions)
@@ -182,7 +182,8 @@ class Briefing:
         grid = TimeGrid.between(
             start, start + int(steps * settings.step.total_seconds()), settings.step, self.site.timezone
         )
-        conditions, cover, _ = self._horizon(grid, settings.step, self._expected_state(start))
+        as_planned = replace(self, memory=replace(self.memory, running={}))
+        conditions, cover, _ = as_planned._horizon(grid, settings.step, self._expected_state(start))
         padding = grid.steps_touching(end, grid.end)
         is_real = ~np.isin(np.arange(steps), padding)
         targets = firm_targets(self.site, None, end)
@@ -199,4 +200,14 @@ class Briefing:
             commitment={name: on * is_real for name, on in (conditions.commitment or {}).items()},
             targets=targets,
         )
-        return Outlook(conditions, end, replace(cover, last_start=end) if cover else None)
+        return Outlook(conditions, end, cover and replace(cover, last_start=end), self._standby_units())
+
+    def _standby_units(self) -> tuple[str, ...]:
+        if not self.site.schedule.standby or self.now < self.memory.no_standby_until:
+            return ()
+        return tuple(
+            name
+            for name, unit in self.site.committed_units.items()
+            if unit.commitment and not (unit.commitment.min_up_time or unit.commitment.min_down_time)
+            if name not in self.memory.orders.pins
+        )

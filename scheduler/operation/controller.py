@@ -15,13 +15,14 @@ from forecasts.feeds import Feeds
 from forecasts.grid import TimeGrid
 from models.conditions import PlantState
 from models.course import Course, complete_state
+from models.load_first import first_loss
 from models.schedule import Schedule
 from scheduler.operation.agenda import plans_wanted
 from scheduler.operation.briefing import Briefing
 from scheduler.operation.fallback import fits_site, is_usable
 from scheduler.operation.jobs import Job, JobResult, Level, Method, Outcome
 from scheduler.operation.measurement import Measurement
-from scheduler.operation.memory import Memory, Run
+from scheduler.operation.memory import Memory, Run, Running
 from scheduler.operation.orders import Outage, PinOrder
 from scheduler.operation.safe_rule import safe_schedule
 from scheduler.operation.setpoints import Setpoints, setpoints_of
@@ -29,6 +30,7 @@ from scheduler.operation.tracker import Tracker
 
 _ROLLING: tuple[Level, ...] = ("intraday", "real_time")
 _RETRY_SECONDS = 300
+_RECALL_SECONDS = 3600
 # After so many failures for one day, a deterministic plan is better than none.
 _ROBUST_TRIES = 2
 
@@ -69,6 +71,7 @@ class Controller:
             return
         if job.day:
             memory.plans[job.day] = run
+            memory.running.pop(job.day, None)
             self._failures.pop(job.day, None)
             self._outlook_is_stale = True
             if run.course.start <= self._now(job.time):
@@ -76,13 +79,14 @@ class Controller:
             return
         memory.rolling[job.level] = run
         if result.outlook:
-            self._outlook, self._outlook_time = result.outlook, job.time
+            self._take_outlook(job, result.outlook)
         if job.level == "real_time":
             memory.rolling.pop("safe_rule", None)
             memory.real_time_failed = False
         elif job.reason != "scheduled":
             self._reruns.setdefault("real_time", job.reason)
-        self._consider_recommit(job, result)
+        if result.wanted_units:
+            self._call_for_units(job, result)
 
     def fail(self, job: Job, reason: str = "") -> Outcome:
         """The last good schedule holds while it suits the plant, and after that the safe rule.
@@ -217,7 +221,7 @@ class Controller:
         if memory.orders.expire(now):
             self._rerun("an outage or a pin has run out")
         yesterday = datetime.fromtimestamp(now, self.site.zone).date() - timedelta(days=1)
-        for by_day in (memory.plans, memory.stale_plans, self.memory.not_before, self._failures):
+        for by_day in (memory.plans, memory.running, memory.stale_plans, self.memory.not_before, self._failures):
             for day in [day for day in by_day if day < yesterday]:
                 del by_day[day]
 
@@ -273,19 +277,28 @@ class Controller:
         if until is not None and not now < until < math.inf:
             raise InputError(Problem("must lie in the future", place="until"))
 
-    def _consider_recommit(self, job: Job, result: JobResult) -> None:
-        grid = result.schedule.grid
-        day = grid.local(job.time).date()
-        plan = self.memory.plans.get(day)
+    def _take_outlook(self, job: Job, outlook: Course) -> None:
+        self._outlook, self._outlook_time = outlook, job.time
+        # An outlook that was overtaken while it was solved releases no unit.
+        if self.site.schedule.standby and not self._outlook_is_stale:
+            grid = outlook.schedule.grid
+            for day, plan in self.memory.plans.items():
+                if plan.course.end == outlook.end:
+                    self.memory.running[day] = Running(grid, outlook.schedule.commitment)
+
+    def _call_for_units(self, job: Job, result: JobResult) -> None:
+        """Units on standby are started first. Only then is the day planned again."""
+        memory, grid, first = self.memory, result.schedule.grid, first_loss(result.schedule)
+        reason = f"load would be shed at {grid.local(first):%H:%M} with {', '.join(result.wanted_units)} idle"
+        if self.site.schedule.standby and job.time >= memory.no_standby_until:
+            memory.running, memory.no_standby_until = {}, job.time + _RECALL_SECONDS
+            self._rerun(reason)
+            return
+        day, plan = grid.local(job.time).date(), memory.plan_at(max(first, job.time))
         # A job that began before the plan did has nothing to say about it.
-        if result.wanted_units and plan and plan.time <= job.time and f"day_ahead {day}" not in self._running:
-            lost = sum(
-                result.schedule.costs[kind] for kind in ("shed", "missed_swaps") if kind in result.schedule.costs
-            )
-            first = next(edge for edge, cost in zip(grid.edges, lost, strict=False) if cost > 0)  # type: ignore[call-overload]
-            if self.memory.plan_at(max(first, job.time)) is plan:
-                units = ", ".join(result.wanted_units)
-                self.memory.stale_plans[day] = f"load would be shed at {grid.local(first):%H:%M} with {units} idle"
+        is_current = plan and plan is memory.plans.get(day) and plan.time <= job.time
+        if is_current and f"day_ahead {day}" not in self._running:
+            memory.stale_plans[day] = reason
 
     def _fall_back(self, job: Job, reason: str, now: float) -> None:
         memory = self.memory
@@ -302,6 +315,8 @@ class Controller:
         memory.tracker.state = complete_state(self.site, memory.tracker.state)
         memory.plans = {day: run for day, run in memory.plans.items() if fits_site(self.site, run)}
         memory.rolling = {source: run for source, run in memory.rolling.items() if fits_site(self.site, run)}
+        days = memory.plans if self.site.schedule.standby else {}
+        memory.running = {day: running for day, running in memory.running.items() if day in days}
         memory.orders.outages = {name: outage for name, outage in self.outages.items() if name in devices}
         memory.orders.pins = {name: pin for name, pin in self.pins.items() if name in devices}
         self._outlook = None

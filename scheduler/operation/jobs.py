@@ -100,18 +100,32 @@ def _plan(job: Job) -> JobResult:
 
 
 def _dispatch(job: Job) -> JobResult:
-    deadline, conditions, held, outlook = Deadline.after(job.time_limit_seconds), job.conditions, job.held_back, None
+    deadline, outlook = Deadline.after(job.time_limit_seconds), None
+    conditions, cover, held = job.conditions, job.cover, job.held_back
     if job.outlook:
         outlook = look_ahead(job.site, job.outlook, deadline)
         conditions = replace(conditions, targets=priced_targets(job.site, outlook, conditions.grid.end))
         held = held_back(job.site, conditions.grid, [outlook])
+        if job.site.schedule.standby:
+            conditions = _running_as(outlook, conditions)
+            cover = cover and replace(cover, ahead=_running_as(outlook, cover.ahead))
     whole_steps = 0
     if job.level == "real_time":
         whole_steps = -(-job.site.schedule.real_time.every // job.site.schedule.real_time.step)
-    done = redispatch(Redispatch(job.site, conditions, job.cover, held, deadline, job.gap, whole_steps, job.plan_end))
+    done = redispatch(Redispatch(job.site, conditions, cover, held, deadline, job.gap, whole_steps, job.plan_end))
     require_sound(job.site, done.conditions, done.schedule)
     notes = tuple(describe_miss(miss) for miss in done.unreachable)
     return JobResult(done.schedule, notes=notes, margin=done.margin, outlook=outlook, wanted_units=done.wanted_units)
+
+
+def _running_as(outlook: Course, conditions: Conditions) -> Conditions:
+    if conditions.commitment is None:
+        return conditions
+    commitment = {name: on.copy() for name, on in conditions.commitment.items()}
+    for t, edge in enumerate(conditions.grid.edges[:-1]):
+        for name, on in commitment.items() if outlook.covers(edge) else ():
+            on[t] = outlook.schedule.commitment[name][outlook.schedule.grid.step_at(edge) or 0]
+    return replace(conditions, commitment=commitment)
 
 
 def require_sound(site: Site, conditions: Conditions, schedule: Schedule) -> None:

@@ -5,6 +5,7 @@ from datetime import date
 from functools import cached_property
 from typing import Literal
 
+from forecasts.grid import TimeGrid, Vector
 from models.conditions import Conditions
 from models.course import Course
 from scheduler.operation.jobs import JobResult
@@ -29,6 +30,14 @@ class Run:
         return Course(self.conditions, self.result.schedule, self.result.schedule.grid.end)
 
 
+@dataclass(frozen=True)
+class Running:
+    """The part of a plan's commitment that is to be run. For the rest, the units stand by."""
+
+    grid: TimeGrid
+    on: dict[str, Vector]
+
+
 @dataclass
 class Memory:
     tracker: Tracker
@@ -41,10 +50,20 @@ class Memory:
     not_before: dict[date, float] = field(default_factory=dict)
     """When each day may next be planned."""
     real_time_failed: bool = False
+    running: dict[date, Running] = field(default_factory=dict)
+    no_standby_until: float = 0.0
 
     def plan_at(self, moment: float) -> Run | None:
         """Where a long horizon overlaps the next day's, the later plan holds."""
         return next((run for _, run in sorted(self.plans.items(), reverse=True) if run.course.covers(moment)), None)
+
+    def is_on(self, run: Run, unit: str, moment: float) -> bool:
+        """What a run commits a unit to, unless it is a plan from which the unit has been released."""
+        schedule = run.result.schedule
+        running = self.running.get(schedule.grid.local(schedule.grid.start).date()) if run.result.plan else None
+        if running and (t := running.grid.step_at(moment)) is not None and not running.on[unit][t]:
+            return False
+        return bool(schedule.commitment[unit][schedule.grid.step_at(moment) or 0])
 
     def in_force(self, moment: float) -> Run | None:
         """The finest schedule that covers a moment. Once real-time has failed, a newer intraday one goes first."""

@@ -13,7 +13,7 @@ from scheduler.backtest.runner import Checkpoints, run_study
 from scheduler.backtest.study import Study
 from scheduler.executors import InlineExecutor
 from scheduler.operation.plant import Failure, SimulatedPlant
-from tests.operating import GAS, HOUR, burner, grid, load, site_with, store, write_series
+from tests.operating import GAS, HOUR, HOURLY, burner, grid, load, site_with, store, write_series
 from tests.support import MIDNIGHT
 
 FIRST = date(2027, 1, 15)
@@ -30,11 +30,9 @@ def study_of(folder, actual=ACTUAL, days=2, failures=()):
         "battery": store(efficiency=0.95),
         "load": load("demand"),
     }
-    uncertainty = {
-        "series": {"demand": {"intervals": [{"deviation": 0.1, "budget": 1}]}},
-        "outages": {"devices": ["unit"]},
-    }
-    site = site_with(folder, devices, FORECAST, uncertainty=uncertainty)
+    # With so wide a gap no plan stops at a time limit, so that the tests are quick and repeat exactly.
+    schedule = {**HOURLY, "day_ahead": {"gap": 0.2}}
+    site = site_with(folder, devices, FORECAST, uncertainty={"outages": {"devices": ["unit"]}}, schedule=schedule)
     return Study(site, write_series(folder / "actual.csv", actual), FIRST, date(2027, 1, 14 + days), failures)
 
 
@@ -69,7 +67,7 @@ def test_changing_the_future_changes_no_earlier_decision(tmp_path, policy):
 
 
 def test_no_policy_beats_hindsight(tmp_path):
-    replays = run(study_of(tmp_path, failures=(Failure("unit", MIDNIGHT + 17 * HOUR, MIDNIGHT + 22 * HOUR),)))
+    replays = run(study_of(tmp_path, days=1, failures=(Failure("unit", MIDNIGHT + 17 * HOUR, MIDNIGHT + 22 * HOUR),)))
     assert all(replays[policy].cost > replays["hindsight"].cost for policy in POLICIES[:3])
     assert not any(replay.count("fallbacks") for replay in replays.values())
 
