@@ -62,7 +62,7 @@ def miss_in_words(miss: Miss) -> str:
 def emissions(site: Site, kg: float, note: str) -> Figure:
     """A site that states no emission factor does not emit nothing."""
     if not any(supply.co2_kg_per_kwh for supply in site.devices_of(Supply).values()):
-        return Figure("Emissions", number(None), note="no supply has an emission factor")
+        return Figure("Emissions", number(None), note="no emission factors given")
     return Figure("Emissions", number(kg), "kg CO2", note)
 
 

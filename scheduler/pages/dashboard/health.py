@@ -54,6 +54,9 @@ def _schedules(scene: Scene) -> Iterator[Text]:
     for run in scene.last_runs:
         if run.outcome != "ok":
             yield Text(f"The {SOURCE_NAMES[run.level]} run at {scene.clock(run.time)} failed: {run.detail}", "warn")
+    for day, plan in scene.status.memory.plans.items():
+        if day >= scene.today and plan.result.plan and not plan.result.plan.robust:
+            yield Text(f"The plan for {day.day} {day:%B} takes no account of forecast errors or outages.", "warn")
     is_planning = "day_ahead" in scene.status.running
     if scene.today not in scene.status.memory.plans:
         yield Text(f"Today has no day-ahead plan{' yet. It is being solved' if is_planning else ''}.", "warn")
@@ -144,9 +147,9 @@ def _ride_through(scene: Scene) -> Figure:
         outages = scene.site.uncertainty.outages
         note = "not worked out for this schedule" if outages and outages.devices else "the site lists no outages"
         return Figure("Ride-through", number(None), note=note)
-    unit = f"of {margin.required_hours:g} h"
+    unit = f"h of {margin.required_hours:g} h required"
     if margin.is_met:
-        return Figure("Ride-through", _hours(margin), unit, "after any listed outage", "good")
+        return Figure("Ride-through", _hours(margin), unit, "after the worst listed outage", "good")
     note = f"{' and '.join(margin.devices)} out: {number(margin.shortfall_kwh, 0)} kWh short"
     return Figure("Ride-through", _hours(margin), unit, note, "warn")
 

@@ -88,20 +88,23 @@ def _plan(scene: Scene, day: date, run: Run | None) -> PlanPanel:
             title, [], [Section("", [Text(f"The plan {waiting if is_due else f'is made at {at:%H:%M}'}.")])]
         )
     words, grid = plan_words(scene, run), run.result.schedule.grid
-    made = f"Made at {scene.clock(run.time)} ({run.reason}), for {scene.clock(grid.start)} to {scene.clock(grid.end)}."
+    made = f"Made at {scene.clock(run.time)}, for {scene.clock(grid.start)} to {scene.clock(grid.end)}."
+    if run.reason.startswith("recommit"):
+        made += f" Reason: {run.reason}."
     parts = [
         Section("", [Text(made), *shortfalls(run.result.schedule)]),
         Section("Commitment", words.commitment_in_words()),
         Section("The worst case found", words.worst_case()),
         Section("What is proven", words.proof()),
     ]
-    return PlanPanel(title, words.figures(), [part for part in parts if part.blocks])
+    figures = [figure for figure in words.figures() if figure.value != number(None)]
+    return PlanPanel(title, figures, [part for part in parts if part.blocks])
 
 
 def feeds(scene: Scene) -> Listing:
     rows = []
     for feed in scene.feeds:
-        age = "never" if feed.age_seconds is None else f"{duration(feed.age_seconds)} ago"
+        age = number(None) if feed.age_seconds is None else f"{duration(feed.age_seconds)} ago"
         rows.append(Row([feed.name, age, Text(feed.status, _TONES[feed.status])], feed.reason))
     return Listing(["Feed", "Last read", "Status"], rows, "The site has no feeds.")
 

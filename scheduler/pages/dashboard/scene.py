@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from functools import cached_property
 from itertools import pairwise
 
 from config.site import Site
 from forecasts.feeds import FeedHealth
+from forecasts.grid import local_midnight
 from models.margin import Margin
 from scheduler.daemon.status import Status
 from scheduler.operation.jobs import LEVELS
@@ -59,6 +60,8 @@ class Scene:
 
     def clock(self, moment: float) -> str:
         local = self.local(moment)
+        if moment == local_midnight(self.today + timedelta(days=1), self.site.timezone):
+            return "24:00"
         return f"{local:%H:%M}" if local.date() == self.today else f"{local.day} {local:%b %H:%M}"
 
     @cached_property

@@ -42,7 +42,7 @@ function localTime(seconds, timeZone) {
 }
 
 function timeTicks([start, end], timeZone, width) {
-  const wanted = (end - start) / Math.max(2, (width - 60) / 62);
+  const wanted = (end - start) / Math.max(2, (width - 70) / 52);
   const spacing = [300, 900, 1800, HOUR, 2 * HOUR, 3 * HOUR, 6 * HOUR, 12 * HOUR].find((s) => s >= wanted) ?? DAY;
   const stride = Math.min(spacing, 900); // Every zone is a whole number of quarter hours from UTC.
   const ticks = { tickvals: [], ticktext: [] };
@@ -90,9 +90,9 @@ function plotlyTraces(trace, colour) {
 function plotlyLayout(chart, range, now, width) {
   const [ink, muted, rule, card] = ["ink", "muted", "rule", "card"].map(themeColour);
   const touch = matchMedia("(pointer: coarse)").matches; // A finger scrolls the page; it does not zoom the chart.
-  const axis = (title) => ({ gridcolor: rule, automargin: true, title: { text: asText(title), standoff: 6 } });
+  const axis = (title) => ({ gridcolor: rule, automargin: true, ...(title && { title: { text: asText(title), standoff: 6 } }) });
   const layout = {
-    margin: { l: 44, r: 22, t: 16, b: 26 },
+    margin: { l: 44, r: 22, t: 16, b: 26, pad: 3 },
     font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: muted },
     paper_bgcolor: card,
     plot_bgcolor: card,
