@@ -31,9 +31,8 @@ PLAIN_BRANCHING: dict[str, object] = {
 """For MILPs with few integers and a large LP, where HiGHS's sub-MILP heuristics take most of the time."""
 PROOF = {**PLAIN_BRANCHING, "mip_heuristic_effort": 0.0, "mip_feasibility_tolerance": 1e-7}
 """For MILPs that are expected to have no solution."""
-INTERIOR_POINT: dict[str, object] = {"solver": "ipm"}
-DUAL_SIMPLEX: dict[str, object] = {"solver": "simplex", "simplex_strategy": 1}
 PRIMAL_SIMPLEX: dict[str, object] = {"solver": "simplex", "simplex_strategy": 4}
+"""For LPs whose costs change from solve to solve."""
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
-from itertools import combinations, islice
+from itertools import chain, combinations, islice
 
 from config.errors import InputError, Problem
 from config.uncertainty import Outages
@@ -101,12 +101,13 @@ def families(outages: Iterable[Outage], only_restricting: Collection[str]) -> li
 
 
 def divide(family: Sequence[Outage]) -> list[list[Outage]]:
-    """Smaller families of like outages: by the devices that fail, and then by when."""
+    """Two smaller families of like outages: by the devices that fail, and then by when."""
     by_devices: dict[tuple[str, ...], list[Outage]] = defaultdict(list)
     for outage in family:
         by_devices[tuple(name for name, _ in outage)].append(outage)
     if len(by_devices) > 1:
-        return list(by_devices.values())
+        groups = [by_devices[devices] for devices in sorted(by_devices)]
+        return [list(chain(*groups[: len(groups) // 2])), list(chain(*groups[len(groups) // 2 :]))]
 
     def landmarks(outage: Outage) -> list[int]:
         return [edge for _, steps in outage for edge in (steps[0], steps[-1])]

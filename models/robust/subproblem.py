@@ -10,8 +10,8 @@ from models.robust.outages import Outage, distinct, divide, families, list_outag
 from models.robust.period import Decisions, Period
 from models.robust.threat import Effort, Threat
 
-# Up to this many outages are looked at one by one. The union of a few unlike ones seldom rules them out.
-_FEW = 8
+# The union of so few outages is seldom cheap enough to stand for them.
+_FEW = 3
 
 
 class Subproblem:
@@ -74,7 +74,8 @@ class Subproblem:
         """Those not yet proven under the threshold, with the families that cannot be divided first."""
         while not self._effort.deadline.passed:
             unproven = [threat for threat in self.threats if threat.upper > threshold]
-            hopeless = [t for t in unproven if not t.is_single and (t.worst.cost > threshold or not t.attempts)]
+            too_near = (self.worst.cost + threshold) / 2
+            hopeless = [t for t in unproven if not t.is_single and (t.worst.cost > too_near or not t.attempts)]
             if not hopeless:
                 return unproven
             for threat in hopeless:

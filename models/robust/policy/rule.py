@@ -9,12 +9,10 @@ from models.robust.errors import ErrorSet
 from models.robust.policy.quantities import Quantities
 from models.robust.policy.responses import add_responses
 from models.robust.recourse import Recourse
-from models.solver import DUAL_SIMPLEX, INTERIOR_POINT, Deadline, Solver
+from models.solver import Deadline, Solver
 
 _TOLERANCE = 1e-6
 _GUARDS_PER_ROUND = 12
-# From here on, the interior-point method starts faster than simplex.
-_LARGE_ROWS = 6000
 
 
 class Rule:
@@ -47,7 +45,7 @@ class Rule:
         self._guard(
             [place for place, (quantity, _) in enumerate(self.unguarded) if likely is not None and likely[quantity]]
         )
-        solver = Solver(self.builder.build(), **(INTERIOR_POINT if self.builder.row_count > _LARGE_ROWS else {}))
+        solver = Solver(self.builder.build())
         while True:
             solution = solver.solve(deadline)
             if solution.status != "optimal" or solution.objective >= give_up_above:
@@ -57,7 +55,6 @@ class Rule:
             if not worst:
                 return solution.objective
             self._guard(worst)
-            solver.set_options(**DUAL_SIMPLEX)
             solver.extend(self.builder.build())
 
     def _dualise(self, options: Vector, balanced: list[int]) -> tuple[Vector, Vector, Vector]:
