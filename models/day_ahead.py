@@ -19,8 +19,8 @@ from models.solver import Deadline
 
 __all__ = ["Settings", "plan_day"]
 
-# However little time the search left, the schedule under the forecast gets this long.
-_SCHEDULE_SECONDS = 5
+# The schedule under the forecast gets the time that the search left, within these limits.
+_SCHEDULE_SECONDS = (2, 30)
 
 
 def plan_day(
@@ -41,7 +41,7 @@ def plan_day(
         [period], settings, progress=progress, earlier=[(0, _as_scenario(period, w)) for w in earlier]
     )
     commitment = conditions.commitment or {name: on for (name, _), on in result.decisions.items()}
-    spare = Deadline.after(max(deadline.remaining, _SCHEDULE_SECONDS))
+    spare = Deadline.after(float(np.clip(deadline.remaining, *_SCHEDULE_SECONDS)))
     schedule = _schedule(site, replace(conditions, commitment=commitment), spare)
     worst_case, bounds = _describe(period, result.worst[0]), result.bounds
     seconds, robust = time.monotonic() - started, settings.method != "deterministic"
@@ -54,7 +54,7 @@ def _schedule(site: Site, conditions: Conditions, deadline: Deadline) -> Schedul
     if not any("batteries" in details for details in schedule.details.values()):
         return schedule
     whole = dispatch(
-        site, conditions, deadline=deadline.within(_SCHEDULE_SECONDS), whole_charger_steps=len(conditions.grid)
+        site, conditions, deadline=deadline.within(_SCHEDULE_SECONDS[0]), whole_charger_steps=len(conditions.grid)
     )
     return replace(schedule, rounding_cost=whole.rounding_cost)
 

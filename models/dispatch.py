@@ -43,7 +43,7 @@ def dispatch(
     if whole_charger_steps and any(station.priority == "strict" for station in site.devices_of(SwapStation).values()):
         # Rounding can change whose turn it is, so the counts must be chosen together with the modes.
         is_whole = problem.integer | ((program.roles == Role.COUNT) & (program.steps < whole_charger_steps))
-        whole = Solver(replace(problem, integer=is_whole)).solve(deadline, gap).require("schedule").values
+        whole = Solver(replace(problem, integer=is_whole)).solve_surely(deadline, gap).require("schedule").values
     integers = np.flatnonzero(problem.integer)
     problem = problem.with_fixed(integers, whole[integers].round())
     whole = _round_counts(program, problem, whole, whole_charger_steps)

@@ -35,9 +35,10 @@ def solve_with_modes(
 ) -> Solution:
     """Relax the modes, and turn to a MILP only if rounding them costs more than `gap`.
 
-    `relaxation` is the solution with the modes relaxed, if the caller has it.
+    The deadline ends the search for a better solution, never for the first. `relaxation` is the solution
+    with the modes relaxed, if the caller has it.
     """
-    relaxation = relaxation or Solver(program.relaxed(modes), **PLAIN_BRANCHING).solve(deadline, gap)
+    relaxation = relaxation or Solver(program.relaxed(modes), **PLAIN_BRANCHING).solve_surely(deadline, gap)
     if not relaxation.found:
         return relaxation
     point, conflicts = round_modes(program, modes, relaxation.values)
@@ -49,7 +50,7 @@ def solve_with_modes(
     solver = Solver(program, **PLAIN_BRANCHING)
     if best.found:
         solver.start_from(np.arange(len(point)), best.values)
-    exact = solver.solve(deadline, gap)
+    exact = (solver.solve if best.found else solver.solve_surely)(deadline, gap)
     bound = max(exact.bound, relaxation.bound)
     if exact.objective < best.objective:
         best = _with_modes_of(program, exact.values, bound)

@@ -5,6 +5,9 @@ from typing import Literal
 
 from forecasts.grid import TimeGrid, Vector
 
+# The solver cannot tell costs apart that are nearer than this.
+NEGLIGIBLE_COST = 1e-5
+
 
 @dataclass(frozen=True)
 class Miss:
@@ -72,7 +75,8 @@ class Bounds:
     def gap(self) -> float | None:
         if self.upper is None:
             return None
-        return max(self.upper - self.lower, 0.0) / max(abs(self.upper), abs(self.lower), 1e-9)
+        difference = self.upper - self.lower
+        return difference / max(abs(self.upper), abs(self.lower)) if difference > NEGLIGIBLE_COST else 0.0
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from threading import Event
 from typing import Any, Literal
 
@@ -23,6 +23,7 @@ _STATUSES: dict[object, Status] = {
     highspy.HighsModelStatus.kUnbounded: "unbounded",
 }
 _NOTHING = np.zeros(0)
+_ANY_GAP = 1e6
 
 # Named settings, for `Solver(program, **SETTING)` and `set_options`.
 PLAIN_BRANCHING: dict[str, object] = {
@@ -147,6 +148,10 @@ class Solver:
         entries = block.indptr[:-1].astype(np.int32), block.indices.astype(np.int32), block.data
         _check(self._highs.addRows(block.shape[0], *bounds[2:], block.nnz, *entries), "rows")
 
+    def copy_basis(self, other: "Solver") -> None:
+        """Start from where the solver of a program of the same shape ended."""
+        _check(self._highs.setBasis(other._highs.getBasis()), "the basis")
+
     def start_from(self, columns: Vector, values: Vector) -> None:
         """Offer a MILP part of a solution to complete."""
         self._highs.setSolution(len(columns), columns.astype(np.int32), values.astype(float))
@@ -161,6 +166,15 @@ class Solver:
             status = self._run(deadline)
             self.set_options(presolve="choose")
         return self._solution(status)
+
+    def solve_surely(self, deadline: Deadline, gap: float) -> Solution:
+        """If the deadline comes before any solution or bound, go on until there are both."""
+        if not self._is_mip:
+            return self.solve()
+        solution = self.solve(deadline, gap)
+        if solution.status != "time_limit" or (solution.found and math.isfinite(solution.bound)):
+            return solution
+        return replace(self.solve(gap=_ANY_GAP), status="time_limit")
 
     def _run(self, deadline: Deadline) -> Status:
         # An LP's limit counts all the runs of this instance, and a MILP's only the present one.

@@ -1,8 +1,12 @@
 """A grid feeder or a fuel main."""
 
+import numpy as np
+
 from config.devices import Converter, Equipment, Load, PeakCharge, Storage, Supply, SwapStation
+from config.errors import InputError
 from config.network import HeatPipe, Link
 from config.site import Site
+from forecasts.grid import Vector
 from models.conditions import Conditions
 from models.polynomial import Expression
 from models.scope import PerStep, Ports, Scope, range_of
@@ -16,14 +20,14 @@ def build(scope: Scope, supply: Supply) -> Ports:
     """Import and export within their limits, never both in one step (Bian et al., eq. 12)."""
     available, size = scope.available(), scope.size()
     if supply.sized_freely:
-        limit = ceiling = scope.value(1.0)
+        limit = scope.value(1.0)
     elif supply.import_kw is None:
-        limit = ceiling = scope.inputs(lambda conditions: _most_drawn_kw(scope.site, conditions))
+        limit = scope.inputs(lambda conditions: _stand_in_for_no_limit(scope, supply, conditions))
     else:
-        limit, ceiling = scope.value(supply.import_kw), scope.highest(supply.import_kw)
+        limit = scope.value(supply.import_kw)
     bought = scope.variables("import")
     scope.constrain("import", (bought[t] <= available[t] * limit[t] * size.value for t in scope.steps))
-    sold = _export(scope, supply, bought, [size.limit * top for top in ceiling]) if supply.export_kw else scope.value(0)
+    sold = _export(scope, supply, bought) if supply.export_kw else scope.value(0)
     spent = scope.energy(bought, scope.value(supply.import_price))
     earned = scope.energy(sold, scope.value(supply.export_price))
     costs = {"energy": [spent[t] - earned[t] for t in scope.steps]}
@@ -36,7 +40,7 @@ def build(scope: Scope, supply: Supply) -> Ports:
     )
 
 
-def _export(scope: Scope, supply: Supply, bought: PerStep, most_bought: PerStep) -> PerStep:
+def _export(scope: Scope, supply: Supply, bought: PerStep) -> PerStep:
     available, size = scope.available(), scope.size()
     limit, ceiling = scope.value(supply.export_kw), scope.highest(supply.export_kw)
     sold = scope.variables("export")
@@ -48,6 +52,14 @@ def _export(scope: Scope, supply: Supply, bought: PerStep, most_bought: PerStep)
     def export_pays_more(conditions: Conditions) -> Expression:
         return range_of(supply.export_price, conditions)[1] > range_of(supply.import_price, conditions)[0]
 
+    def most_worth_buying(conditions: Conditions) -> Expression:
+        """Kept small, as the solver's tolerance lets a millionth of it through a mode that is off."""
+        rating = 1.0 if supply.sized_freely else np.inf if supply.import_kw is None else supply.import_kw
+        rated = size.limit * range_of(rating, conditions)[1]
+        useful = np.minimum(rated, _most_drawn_kw(scope.site, conditions, besides=scope.name))
+        return np.where(_pays_to_dump(scope.site, supply, conditions), rated, useful)
+
+    most_bought = scope.inputs(most_worth_buying)
     importing, exporting = scope.either("importing", matters=export_pays_more)
     scope.constrain("import_mode", (bought[t] <= most_bought[t] * importing[t] for t in scope.steps))
     scope.constrain("export_mode", (sold[t] <= most_units * ceiling[t] * exporting[t] for t in scope.steps))
@@ -65,9 +77,24 @@ def _peak_cost(scope: Scope, charge: PeakCharge, bought: PerStep) -> Expression:
     return cost
 
 
-def _most_drawn_kw(site: Site, conditions: Conditions) -> float:
-    """More than all the site's devices can take together: it stands in for "no limit"."""
-    return _LOSS_ALLOWANCE * sum(_largest_draw_kw(device, conditions) for device in site.devices.values())
+def _pays_to_dump(site: Site, supply: Supply, conditions: Conditions) -> Vector:
+    carbon = site.carbon.price_per_kg * range_of(supply.co2_kg_per_kwh, conditions)[0]
+    return range_of(supply.import_price, conditions)[0] + carbon + site.price_of_surplus(supply.bus) < 0
+
+
+def _stand_in_for_no_limit(scope: Scope, supply: Supply, conditions: Conditions) -> float:
+    if (steps := np.flatnonzero(_pays_to_dump(scope.site, supply, conditions))).size:
+        when = conditions.grid.times[steps[0]]
+        cause = f"at {when:%Y-%m-%d %H:%M} it pays to buy energy and throw it away, and nothing limits how much"
+        fix = f"Set `import_kw`, or raise the `surplus_price` of bus {supply.bus!r}."
+        raise InputError(scope.site.problem_at(("devices", scope.name), cause, fix))
+    return _most_drawn_kw(scope.site, conditions)
+
+
+def _most_drawn_kw(site: Site, conditions: Conditions, besides: str | None = None) -> float:
+    """More than all the site's devices can take together."""
+    others = (device for name, device in site.devices.items() if name != besides)
+    return _LOSS_ALLOWANCE * sum(_largest_draw_kw(device, conditions) for device in others)
 
 
 def _largest_draw_kw(device: Equipment, conditions: Conditions) -> float:

@@ -1,7 +1,7 @@
 """The outer loop of nested column-and-constraint generation.
 
 It minimises, over the first stage, its own cost plus each period's weight times that period's worst case. Finding bad
-cases is cheap and proving them worst is not, so the master is fed until it stops moving, and only then are proofs tried.
+cases is cheap and proving them worst is not, so the master is fed until it stops moving before any proof is tried.
 """
 
 import time
@@ -13,16 +13,18 @@ from typing import Literal
 
 import numpy as np
 
+from config.errors import NoResultError
 from models.robust.master import FirstStage, Master
 from models.robust.operation import Outcome
 from models.robust.period import Decisions, Period, Scenario
 from models.robust.subproblem import Subproblem
 from models.robust.threat import Effort, Threat
-from models.schedule import Bounds, Progress
-from models.solver import NEVER, Deadline
+from models.schedule import NEGLIGIBLE_COST, Bounds, Progress
+from models.solver import Deadline
 
 # The solver's own tolerances are about this fine.
 _SMALLEST_GAP = 1e-6
+_CONTRADICTION = 1e-4
 # The share of the gap that may lie between the lower bound and the worst known case. The rest is left to the proof.
 _MASTER_SHARE = 0.15
 
@@ -129,7 +131,7 @@ class _Search:
         return self._lower + self._slack_at(self._lower)
 
     def _slack_at(self, cost: float) -> float:
-        return max(self._gap * abs(cost), 10 * _SMALLEST_GAP)
+        return max(self._gap * abs(cost), NEGLIGIBLE_COST)
 
     @property
     def _is_proven(self) -> bool:
@@ -137,6 +139,10 @@ class _Search:
 
     def _bounds(self) -> Bounds:
         upper = self._best.upper if self._candidates else np.inf
+        if self._lower > upper + _CONTRADICTION * (1 + abs(upper)):
+            raise NoResultError(
+                f"the bounds {self._lower:g} and {upper:g} contradict each other, so neither is trusted"
+            )
         return Bounds(float(min(self._lower, upper)), float(upper) if np.isfinite(upper) else None)
 
     def _report(self, activity: str) -> None:
@@ -159,7 +165,10 @@ class _Search:
                 self._prove(candidate := self._cheapest, self._slack_at(candidate.cost))
             elif self._feed_master(candidate):
                 candidate = self._propose()
+            elif np.isinf(self._best.upper):
+                self._prove(candidate := self._cheapest, self._slack_at(candidate.cost))
             else:
+                # The solver's tolerances keep the master from getting any nearer.
                 break
         return self._result()
 
@@ -168,8 +177,6 @@ class _Search:
         start = self._cheapest.decisions if self._candidates else None
         has_upper = bool(self._candidates) and np.isfinite(self._best.upper)
         proposal = self._master.solve(self._deadline if has_upper else self._half_time, self._master_gap, start)
-        if not self._candidates and (proposal.decisions is None or np.isinf(proposal.lower)):
-            proposal = self._master.solve(NEVER, gap=np.inf)
         self._was_cut_short = not proposal.is_complete
         self._iterations += 1
         self._lower = max(self._lower, proposal.lower)
@@ -216,6 +223,7 @@ class _Search:
         def attempt(threat: Threat, threshold: float) -> None:
             if len(threat.attempts) == most_left and not deadline.passed:
                 threat.attempt(threshold, deadline)
+                threat.rest()
                 if threat.worst.cost > threshold:
                     found_worse.set()
 

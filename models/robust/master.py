@@ -116,6 +116,7 @@ class Master:
         return self._shared[key]
 
     def solve(self, deadline: Deadline, gap: float, start: Decisions | None = None) -> Proposal:
+        """With no decisions to start from, it overruns the deadline rather than return none."""
         problem = self._builder.build()
         integer = problem.integer.copy()
         for key in self._whole:
@@ -125,7 +126,7 @@ class Master:
             solver.start_from(
                 np.concatenate([self._shared[key] for key in start]), np.concatenate(list(start.values()))
             )
-        solution = solver.solve(deadline, gap)
+        solution = (solver.solve if start is not None else solver.solve_surely)(deadline, gap)
         if solution.status != "time_limit":
             solution.require("commitment or design")
         if not solution.found:

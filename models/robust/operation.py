@@ -60,6 +60,13 @@ class Operation:
     def _solver(self) -> Solver:
         return Solver(self._bind(self._program, self._inputs).relaxed())
 
+    def under(self, outage: Outage, warm: bool) -> "Operation":
+        """The same decisions under another outage. A warm one starts from this one's last basis."""
+        operation = Operation(self.period, self.decisions, outage, self._deadline)
+        if warm:
+            operation._solver.copy_basis(self._solver)
+        return operation
+
     def _relax(self, shift: Vector) -> tuple[LinearProgram, Solution]:
         problem = self._bind(self._program, self.inputs_at(shift))
         self._solver.load(problem.relaxed())
@@ -93,9 +100,7 @@ class Operation:
         """With whole modes. Once the search's time is up, the cost may be further than `gap` above the least."""
         problem, relaxation = self._relax(shift)
         deadline = Deadline.after(_GRACE_SECONDS) if self._deadline.remaining < _GRACE_SECONDS else self._deadline
-        solution = solve_with_modes(problem, self._modes, deadline, gap, relaxation)
-        if not solution.found:
-            solution = solve_with_modes(problem, self._modes, NEVER, 1.0, relaxation).require("way to operate the site")
+        solution = solve_with_modes(problem, self._modes, deadline, gap, relaxation).require("way to operate the site")
         return Outcome(Scenario(self.outage, shift), relaxation.objective, solution.objective, solution.values)
 
     def recourse(self, pattern: Outcome, modes: Literal["fixed", "netted"]) -> Recourse:

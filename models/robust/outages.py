@@ -1,8 +1,8 @@
 """The set of outages: listing its members, and cutting the list down without losing the worst."""
 
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
-from itertools import chain, combinations, islice
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, combinations, islice, product
 
 from config.errors import InputError, Problem
 from config.uncertainty import Outages
@@ -10,8 +10,7 @@ from forecasts.grid import TimeGrid
 
 # Each failed device with the steps in which it is out, sorted by device.
 Outage = tuple[tuple[str, tuple[int, ...]], ...]
-_Event = tuple[int, str]
-MOST_OUTAGES = 200_000
+MOST_OUTAGES = 100_000
 
 
 def list_outages(outages: Outages | None, grid: TimeGrid, only_restricting: Collection[str] = ()) -> list[Outage]:
@@ -50,29 +49,35 @@ def _timed(
     outages: Outages, devices: list[str], grid: TimeGrid, only_restricting: Collection[str]
 ) -> Iterator[Outage | None]:
     duration, interval = (span.total_seconds() if span else 0 for span in (outages.duration, outages.interval))
-    steps_of = [grid.steps_touching(start, start + duration) for start in grid.edges[:-1]]
-    events = [(start, name) for start in range(len(grid)) for name in devices]
-    out_count = [0] * len(grid)
+    edges = grid.edges[:-1]
+    steps_of = [grid.steps_touching(edge, edge + duration) for edge in edges]
+    # Sets of events are bit masks, in order of start and then of device.
+    events = list(product(range(len(grid)), devices))
 
-    def fits(event: _Event, chosen: list[_Event]) -> bool:
-        start, name = event
-        others = (other for other, device in chosen if device == name)
-        is_apart = all(abs(grid.edges[start] - grid.edges[other]) >= max(duration, interval) for other in others)
-        return is_apart and all(out_count[step] < outages.simultaneous for step in steps_of[start])
+    def mask(is_in: Callable[[int, str], bool]) -> int:
+        return sum(1 << place for place, event in enumerate(events) if is_in(*event))
 
-    def extend(chosen: list[_Event], first: int) -> Iterator[Outage | None]:
-        has_room = outages.events is None or len(chosen) < outages.events
-        is_covered = has_room and any(event[1] in only_restricting and fits(event, chosen) for event in events)
-        yield None if is_covered else union(((name, steps_of[start]),) for start, name in chosen)
-        for place in range(first, len(events) if has_room else 0):
-            if fits(events[place], chosen):
-                for step in steps_of[events[place][0]]:
-                    out_count[step] += 1
-                yield from extend([*chosen, events[place]], place + 1)
-                for step in steps_of[events[place][0]]:
-                    out_count[step] -= 1
+    def too_near(start: int, name: str) -> int:
+        return mask(lambda other, device: device == name and abs(edges[other] - edges[start]) < max(duration, interval))
 
-    return extend([], 0)
+    def touching(step: int) -> int:
+        return mask(lambda start, _: step in steps_of[start])
+
+    clashes, during = [too_near(*event) for event in events], [touching(step) for step in range(len(grid))]
+    restricting = mask(lambda _, name: name in only_restricting)
+
+    def extend(chosen: int, possible: int, members: Outage) -> Iterator[Outage | None]:
+        if outages.events is not None and chosen.bit_count() >= outages.events:
+            possible = 0
+        yield None if possible & restricting else union([members])
+        for place in range(chosen.bit_length(), possible.bit_length()):
+            if possible >> place & 1:
+                (start, name), grown, left = events[place], chosen | 1 << place, possible & ~clashes[place]
+                for step in steps_of[start]:
+                    left &= ~during[step] if (grown & during[step]).bit_count() >= outages.simultaneous else left
+                yield from extend(grown, left, (*members, (name, steps_of[start])))
+
+    return extend(0, mask(lambda *_: outages.simultaneous > 0), ())
 
 
 def union(outages: Iterable[Outage]) -> Outage:

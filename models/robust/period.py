@@ -40,6 +40,10 @@ class Period:
     options: Options = field(default_factory=Options)
     weight: float = 1.0
 
+    def __post_init__(self) -> None:
+        if any(target.excess_value < 0 for target in self.conditions.targets.values()):
+            raise ValueError("the bounds assume that more energy in store is never worse")
+
     @cached_property
     def errors(self) -> ErrorSet:
         uses, read = self.site.series_uses, self.program.series_inputs
@@ -98,7 +102,7 @@ class Period:
         """Devices of one kind can be exchanged without changing the problem."""
         now, state = self.conditions, self.conditions.state
         known: list[dict] = [now.outages, now.targets, now.pins, state.stored_kwh, state.batteries, state.units]
-        known += [state.output_kw, state.month_peak_kw, state.discharged_today_kwh]
+        known += [state.output_kw, state.month_peak_kw, state.discharged_today_kwh, now.commitment or {}]
         may_fail = outages.devices if (outages := self.site.uncertainty.outages) else ()
         return {
             name: (

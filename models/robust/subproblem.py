@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from forecasts.grid import Vector
-from models.robust.operation import Outcome
+from models.robust.operation import Operation, Outcome
 from models.robust.outages import Outage, distinct, divide, families, list_outages
 from models.robust.period import Decisions, Period
 from models.robust.threat import Effort, Threat
@@ -19,17 +19,17 @@ class Subproblem:
 
     def __init__(self, period: Period, decisions: Decisions, effort: Effort) -> None:
         self._period, self._decisions, self._effort = period, decisions, effort
+        self._intact = Operation(period, decisions, (), effort.deadline)
         self._starts: list[Vector] = []
         self.threats: list[Threat] = []
 
     @property
-    def singles(self) -> list[Threat]:
-        """The threats that are members of the set, dearest first."""
-        return sorted((threat for threat in self.threats if threat.is_single), key=lambda threat: -threat.worst.cost)
+    def _dearest_single(self) -> Threat:
+        return max((threat for threat in self.threats if threat.is_single), key=lambda threat: threat.worst.cost)
 
     @property
     def worst(self) -> Outcome:
-        return self.singles[0].worst
+        return self._dearest_single.worst
 
     @property
     def upper(self) -> float:
@@ -38,13 +38,14 @@ class Subproblem:
     def search(self, starts: Sequence[Vector]) -> None:
         """Find a bad case quickly, dividing whichever family looks dearest until a single outage does."""
         period, self._starts = self._period, list(starts)
+        self._intact.estimate(starts[-1])
         if self._effort.textbook:
             groups = [[outage] for outage in list_outages(period.site.uncertainty.outages, period.conditions.grid)]
         else:
             groups = families(distinct(period.outages, period.kinds(self._decisions)), period.only_restricting)
         self._add(groups, np.inf)
         while not (dearest := max(self.threats, key=lambda threat: threat.worst.cost)).is_single:
-            if self._effort.deadline.passed and self.singles:
+            if self._effort.deadline.passed and any(t.is_single and np.isfinite(t.worst.cost) for t in self.threats):
                 break
             self._divide(dearest)
         self.settle()
@@ -52,16 +53,18 @@ class Subproblem:
     def settle(self) -> Outcome:
         """The worst known member, solved with whole modes."""
         while self.worst.values is None:
-            self.singles[0].settle()
+            self._dearest_single.settle()
         return self.worst
 
     def _add(self, groups: list[list[Outage]], upper: float) -> None:
         groups = [part for group in groups for part in ([group] if len(group) > _FEW else [[one] for one in group])]
 
         def examine(place: int) -> Threat:
-            threat = Threat(self._period, self._decisions, groups[place], self._effort)
-            threat.upper = upper
-            threat.look(self._starts)
+            threat = Threat(self._intact, groups[place], upper, self._effort)
+            # Out of time, one guess must do. The rest stay unexamined, and unproven.
+            if place == 0 or not self._effort.deadline.passed:
+                threat.look(self._starts)
+                threat.rest()
             return threat
 
         self.threats += self._effort.pool.map(examine, range(len(groups)))
@@ -71,7 +74,7 @@ class Subproblem:
         self._add(divide(threat.family), threat.upper)
 
     def open_threats(self, threshold: float) -> list[Threat]:
-        """Those not yet proven under the threshold, with the families that cannot be divided first."""
+        """Those not yet proven under the threshold, after dividing the families that have no hope of it."""
         while not self._effort.deadline.passed:
             unproven = [threat for threat in self.threats if threat.upper > threshold]
             too_near = (self.worst.cost + threshold) / 2

@@ -12,7 +12,7 @@ from models.robust.errors import Adversary
 from models.robust.inner import InnerLoop
 from models.robust.operation import Operation, Outcome
 from models.robust.outages import Outage, union
-from models.robust.period import Decisions, Period
+from models.robust.period import Scenario
 from models.robust.policy.bounds import Policies
 from models.solver import Deadline
 
@@ -32,21 +32,28 @@ class Effort:
 class Threat:
     """A family is judged by the union of its outages, which costs at least as much as any of them."""
 
-    def __init__(self, period: Period, decisions: Decisions, family: list[Outage], effort: Effort) -> None:
-        self.family, self._effort, self._errors = family, effort, period.errors
-        self._operation = Operation(period, decisions, union(family), effort.deadline)
+    def __init__(self, intact: Operation, family: list[Outage], upper: float, effort: Effort) -> None:
+        self.family, self._intact, self._effort, self._errors = family, intact, effort, intact.period.errors
         self._inner: InnerLoop | None = None
-        self.worst = Outcome(period.nominal, -np.inf, -np.inf)
-        self.upper = np.inf
+        self.worst = Outcome(Scenario(union(family), self._errors.base), -np.inf, -np.inf)
+        self.upper = upper
         self._best_buffer: tuple[float, Outcome | None] = np.inf, None
         cheap = [self._try_fixed_path, self._climb_again, partial(self._try_buffer, 0), partial(self._try_buffer, 1)]
-        dear = [partial(self._try_foresight, 3), self._try_branching] if self.is_single else []
+        dear = [self._try_foresight, self._try_branching] if self.is_single else []
         self.attempts: list[Callable[[float, Deadline], None]] = [] if effort.textbook else [*cheap, *dear]
         """What is still to be tried before the inner loop, cheapest first."""
 
     @property
     def is_single(self) -> bool:
         return len(self.family) == 1
+
+    @cached_property
+    def _operation(self) -> Operation:
+        return self._intact.under(union(self.family), warm=not self._effort.textbook)
+
+    def rest(self) -> None:
+        """Let go of the solver until it is needed again: there may be thousands of threats."""
+        self.__dict__.pop("_operation", None)
 
     def look(self, members: Sequence[Vector]) -> None:
         """A first guess at the worst error."""
@@ -91,22 +98,19 @@ class Threat:
                 break
 
     def _climb_again(self, threshold: float, deadline: Deadline) -> None:
-        """A climb stops at the first summit. Stores couple near steps, so each start has a window of each series off."""
+        """A climb stops at the first summit. Stores couple near steps, so each start has a window of errors."""
         errors, random = self._errors, np.random.default_rng(0)
         shape, steps = (_RESTARTS, len(errors.names), 1), np.arange(errors.steps)
-        first, length = (
-            random.integers(-errors.steps // 4, errors.steps, shape),
-            random.integers(1, errors.steps + 1, shape),
-        )
+        first = random.integers(-errors.steps // 4, errors.steps, shape)
+        length = random.integers(1, errors.steps + 1, shape)
         is_high = ((steps >= first) & (steps < first + length)) ^ (random.random(shape) < 0.5)
         self._climb(np.where(is_high.reshape(_RESTARTS, -1), *errors.reach[::-1]))
 
     @cached_property
     def _samples(self) -> list[Vector]:
-        """The worst known member, the forecast, and the members with all series lowest and highest."""
-        adversary, ones = Adversary(self._errors), np.ones(len(self._errors.base))
-        extremes = [shift for shift in map(adversary.dearest, (-ones, ones)) if shift is not None]
-        return [self.worst.scenario.shift, self._errors.base, *extremes]
+        """The worst known member, the forecast, and the member with all series lowest."""
+        lowest = Adversary(self._errors).dearest(-np.ones(len(self._errors.base)))
+        return [self.worst.scenario.shift, self._errors.base, *([] if lowest is None else [lowest])]
 
     def _policies(self, pattern: Outcome) -> Policies:
         return Policies(self._operation.recourse(pattern, "netted"), self._errors)
@@ -122,9 +126,9 @@ class Threat:
             self._best_buffer = bound, pattern
             self._lower_upper(bound)
 
-    def _try_foresight(self, samples: int, threshold: float, deadline: Deadline) -> None:
+    def _try_foresight(self, threshold: float, deadline: Deadline) -> None:
         policies = self._policies(self._best_buffer[1] or self.settle())
-        self._lower_upper(policies.foresight(self._samples[:samples], self.upper, deadline))
+        self._lower_upper(policies.foresight(self._samples, self.upper, deadline))
 
     def _try_branching(self, threshold: float, deadline: Deadline) -> None:
         bound, suspect = self._policies(self.settle()).branching(self.worst.scenario.shift, threshold, deadline)

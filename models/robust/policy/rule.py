@@ -143,7 +143,7 @@ class Rule:
             self._subtract_response(rows[entries[options] >= 0], entries[moving], side * self._share[moving])
 
     def _overshoots(self, values: Vector) -> Vector:
-        """At least how far any member takes each unguarded limit beyond its bound: the largest errors where they hurt most."""
+        """At least how far any member breaks each unguarded limit: the largest errors go where they hurt most."""
         responses, shares = self._responses, self._shares_in_order()
         moves = responses.scale * (values[responses.rise] - values[responses.fall])
         levels = self._quantities.of_columns @ values[self._base]
