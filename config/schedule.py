@@ -16,7 +16,7 @@ class DayAhead(Section):
     recommit_time_limit_seconds: Positive = 20
     """For planning the rest of a day that is under way, where that is less than `time_limit_seconds`."""
     recommit_after: Duration = timedelta(minutes=30)
-    """The least time between two plans for one day. The failure of a committed unit does not wait for it."""
+    """The least time between two recommits of one day. A failed unit, or a new threat to the load, does not wait."""
 
 
 class Intraday(Section):

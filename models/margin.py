@@ -51,7 +51,7 @@ def take_margin(site: Site, conditions: Conditions, cover: Cover, schedule: Sche
         drawn_kwh += draws.sum(axis=2)
         reserve[name] = float(draws[:, 1].sum(axis=1).max())
     served_share = np.where(lasting > 0, served_share.clip(0, 1), 1)
-    has_lasted = np.cumsum(served_share < 1, axis=2) - (served_share < 1) == 0
+    has_lasted: Vector = np.cumsum(served_share < 1, axis=2) - (served_share < 1) == 0
     hours = np.where((served_share < 1).any(axis=2), (lasting * served_share * has_lasted).sum(axis=2), cover.hours)
     outage, start = np.unravel_index(np.lexsort((-drawn_kwh.ravel(), hours.ravel()))[0], hours.shape)
     margin = Margin(

@@ -122,6 +122,7 @@ class RideThrough:
         step_hours = [*scope.hours, *self.tail_hours]
         copies = [_Copy(scope, elements, number, step_hours) for number in range(self.outages)]
         lasting = windows(step_hours, starts, self.hours)
+        steps_of = [np.flatnonzero(hours).tolist() for hours in lasting]
         covered = scope.inputs(lambda conditions: conditions.signals[SIGNAL + "covered"], starts)
         # Together the shortfalls stay cheaper than breaking a pin, a minimum load or a cap.
         price = min(firm_price(scope.site), 0.5 * scope.site.price_of_violation / starts)
@@ -131,7 +132,7 @@ class RideThrough:
             steering += price * sum(short)
             for limit, ready in enumerate(_ready(scope, name, elements[name])):
                 rows = (
-                    covered[s] * sum(float(lasting[s, t]) * copy.draws[name][t] for t in np.flatnonzero(lasting[s]))
+                    covered[s] * sum(float(lasting[s, t]) * copy.draws[name][t] for t in steps_of[s])
                     <= ready[s] + short[s]
                     for s in range(starts)
                     for copy in copies

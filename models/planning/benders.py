@@ -31,6 +31,7 @@ _SMALLEST_GAP = 1e-7
 _SKETCH_DAYS, _SKETCH_GAP = 10, 3e-3
 # At a size of zero many slopes are valid, most of them far too steep. Just above zero the useful one is found.
 _NUDGE = 1e-7
+_AMPLE = 1e12
 # With no time limit, this is how much is spent on a gap that only whole modes in the master can close.
 _MOST_MODES_HELD, _MODES_SECONDS = 6000, 60
 
@@ -141,6 +142,12 @@ class _Search:
         """Learn from a design. Returns its cost with relaxed modes, infinite if too many extreme days shed load."""
         problem, executor = self._problem, self._effort.executor
         self._rounds += 1
+        if problem.caps and not len(self._cuts.constants):
+            # Until a day has a flat cut, more allowance seems to save without end, and the master tries days in turn.
+            ample = replace(point, allowances=point.allowances + _AMPLE).per_day
+            costs, slopes = problem.days.cuts(ample, executor)
+            slopes[:, len(point.sizes) :] = 0
+            self._cuts.add(ample, costs, slopes)
         limits = problem.choices.program.upper[: len(point.sizes)]
         nudged = replace(point, sizes=np.maximum(point.sizes, _NUDGE * limits)).per_day
         costs, slopes = problem.days.cuts(nudged, executor)
@@ -154,8 +161,19 @@ class _Search:
                 return np.inf
         return self._yearly(point, self._cuts.highest(point.per_day)[0])
 
-    def _propose(self, scale: float, deadline: Deadline) -> Proposal:
-        proposal = self._master.solve(self._slack(scale) / 8, deadline)
+    def _tolerance(self, cost: float) -> float:
+        """While the bounds are far apart, an exact master would be wasted."""
+        return max(self._slack(cost) / 8, min((cost - self._lower) / 20, 0.01 * abs(cost)))
+
+    def _propose_below(self, cost: float) -> Proposal:
+        while True:
+            tolerance = self._tolerance(cost)
+            proposal = self._propose(tolerance, self._deadline)
+            if self._tolerance(cost) > tolerance / 4 or self._deadline.passed:
+                return proposal
+
+    def _propose(self, tolerance: float, deadline: Deadline) -> Proposal:
+        proposal = self._master.solve(tolerance, deadline)
         if proposal.lower == np.inf:
             if not self._problem.chance:
                 raise NoResultError("the solver found no design")
@@ -178,7 +196,7 @@ class _Search:
             if proves_start and start is not None and self.best is None and best:
                 self.prove(best, gap=max(self._gap, 0.01))
             scale = self._yearly(point, self._cuts.highest(point.per_day)[0]) if best is None else least
-            proposal = self._propose(scale, self._deadline)
+            proposal = self._propose_below(scale)
             self._report("comparing designs")
             if not proposal.point or self._deadline.passed or least - self._lower <= 0.8 * self._slack(scale):
                 break
@@ -195,8 +213,8 @@ class _Search:
         if (np.abs(far.point.sizes - best.sizes) <= width).all():
             return far.point
         box = np.maximum(best.sizes - width, first.lower[own]), np.minimum(best.sizes + width, first.upper[own])
-        near = self._master.solve(self._slack(least) / 8, self._deadline, box)
-        return near.point if near.point and least - near.cost > self._slack(least) / 2 else far.point
+        near = self._master.solve(tolerance := self._tolerance(least), self._deadline, box)
+        return near.point if near.point and least - near.cost > 4 * tolerance else far.point
 
     def prove(self, point: Point | None, gap: float | None = None) -> None:
         """Operate a design with whole modes, which gives an upper bound."""
@@ -231,7 +249,7 @@ class _Search:
                 return
             self._master.hold(blamed)
             self._report(f"solving {len(held):,} of the days as one problem")
-            proposal = self._propose(self.best.cost if self.best else self._rough_cost(), deadline)
+            proposal = self._propose(self._slack(self.best.cost if self.best else self._rough_cost()) / 8, deadline)
             point = proposal.point or (None if self.best else self._problem.evenly(self._problem.choices.cheapest()))
             if point is None or (point.per_day.tobytes() in seen and not blamed):
                 return
@@ -260,7 +278,7 @@ class _Search:
         if self._lower == -np.inf:
             self._master = Master(self._problem, self._risk, self._cuts, self._shed_cuts)
             self._cut(self.best.point)
-            self._propose(self.best.cost, self._deadline)
+            self._propose_below(self.best.cost)
         ending: Ending = "gap" if self._is_proven else "time" if self._deadline.passed else "whole_modes"
         self._report("done")
         return Solved(self.best, self._bounds(), ending, tuple(self._history))

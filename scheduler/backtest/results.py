@@ -86,7 +86,9 @@ class Results:
             for at in self.worst_days(replay)[:count] if policy != "hindsight" or len(self.replays) == 1 else ():
                 day, least = replay.days[at], self.baseline.days[at].cost if self.baseline else None
                 rows.append([policy, str(day.day), day.cost, least, round(day.shed_kwh, 1), self._out_on(day.day)])
-        return Table(["Policy", "Day", f"Cost, {self.study.site.currency}", "Hindsight", "Shed, kWh", "Out"], rows)
+        header = ["Policy", "Day", f"Cost, {self.study.site.currency}", "Hindsight", "Shed, kWh", "Out"]
+        shown = [0, 1, 2, *[3] * bool(self.baseline), 4, *[5] * bool(self.study.failures)]
+        return Table([header[at] for at in shown], [[row[at] for at in shown] for row in rows])
 
     def outages_table(self) -> Table:
         return Table(

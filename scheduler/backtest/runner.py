@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import suppress
 from pathlib import Path
 
@@ -64,7 +64,7 @@ def run_study(
     task_seconds: float = _TASK_SECONDS,
 ) -> dict[Policy, Replay]:
     replays = {policy: checkpoints.load(policy) if checkpoints else Replay(policy) for policy in policies}
-    waiting, running = list(replays.values()), set()
+    waiting, running = list(replays.values()), set[Future[Replay]]()
     for replay in waiting:
         progress(replay)
     while waiting or running:

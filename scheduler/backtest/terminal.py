@@ -43,16 +43,17 @@ def showing_progress(days: int) -> Iterator[Callable[[Replay], None]]:
 
 def print_results(results: Results) -> None:
     print(f"{plain(results.study.site.name)}\n{results.subtitle}\n")
-    _print(results.summary(), left=(0,))
+    _print(results.summary())
     if len(results.study.days) > 1:
         print("\nWorst days")
-        _print(results.worst_days_table(_WORST_DAYS), left=(0, 1, 5))
+        _print(results.worst_days_table(_WORST_DAYS))
     print("\nCosts include shed load, and settle the energy left in store.")
     for remark in results.remarks():
         print(plain(remark.text))
 
 
-def _print(table: Table, left: tuple[int, ...]) -> None:
+def _print(table: Table) -> None:
+    left = [at for at, cell in enumerate(table.rows[0]) if isinstance(cell, str)]
     print_table(
         table.header, [[cell if isinstance(cell, str) else number(cell) for cell in row] for row in table.rows], left
     )

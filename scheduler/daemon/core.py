@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
@@ -20,6 +20,8 @@ from scheduler.daemon.status import Status
 from scheduler.daemon.workers import Answer, Lane, Task, Workers
 from scheduler.operation.controller import Controller
 from scheduler.operation.jobs import Job, JobResult, run_job
+from scheduler.operation.memory import Run
+from scheduler.operation.safe_rule import safe_schedule
 from scheduler.store.records import Event, FinishedRun, Record
 from scheduler.store.store import Store
 
@@ -129,6 +131,16 @@ class Daemon:
                 self.journal.note(self._controller.memory, change.records, state)
                 self._publish()
 
+    def bridge(self) -> None:
+        """Lets the safe rule give setpoints until a slow first real-time run does."""
+        with self.adjusting() as change:
+            memory, job = change.controller.memory, self._running.get("real_time")
+            if job and not memory.in_force(change.now):
+                reason = "the first real-time run is still being solved"
+                conditions, schedule = safe_schedule(job.site, job.conditions)
+                memory.rolling["safe_rule"] = Run("safe_rule", change.now, reason, conditions, JobResult(schedule))
+                change.tell("start", f"The safe rule gives the setpoints, as {reason}")
+
     def close(self) -> None:
         self._closed = True
         self.workers.close()
@@ -171,8 +183,7 @@ class Daemon:
             run = FinishedRun(job, None, controller.fail(job, cause), cause, answer.seconds)
             if job.level == "real_time" and (rule := controller.memory.rolling.get("safe_rule")):
                 samples = planned_samples(job, rule.conditions, rule.result.schedule)
-        records: Sequence[Record] = [run, *samples]
-        self.journal.note(controller.memory, records)
+        self.journal.note(controller.memory, [run, *samples])
         self._publish()
         for listener in self.on_run:
             listener(run)

@@ -40,7 +40,7 @@ class Launch:
 
 @contextmanager
 def running(launch: Launch) -> Iterator[tuple[Service, str]]:
-    """The service and its URL. It answers once it has a setpoint, or has tried for ten seconds to get one."""
+    """The service and its URL. It answers only once it has a setpoint, unless no forecast allows one."""
     access = Access.for_address(launch.address, os.environ.get("STEADYHUB_TOKEN"))
     version = version_of(launch.site_file)
     site, feeds = read_site(launch.site_file, launch.state / "feeds")
@@ -66,6 +66,7 @@ def running(launch: Launch) -> Iterator[tuple[Service, str]]:
         _wait(lambda: service.feeds_were_read or launch.is_stopping())
         service.start_ticking()
         _wait(lambda: _has_tried(service) or launch.is_stopping())
+        service.daemon.bridge()
         server.start()
         stack.callback(server.close)
         if access.token is None:

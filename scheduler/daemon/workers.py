@@ -188,14 +188,17 @@ class Workers:
                 (self._idle.pop(lane, None) or self._hire(self._lanes[lane])).tasks.put(task)
 
     def release(self, worker: Worker) -> None:
-        """Keeps one idle process a lane."""
+        """A lane goes back to one process as soon as it can."""
         lane = worker.lane
         with self._lock:
-            wanted = lane.standby and lane.name not in self._idle and not self.closed
-            if worker.spent or not wanted:
-                worker.tasks.put(None)
+            has_another = any(one.lane is lane and one is not worker and not one.spent for one in self._all)
+            wanted = lane.standby and not has_another and not self.closed
             if wanted:
                 self._idle[lane.name] = self._hire(lane) if worker.spent else worker
+            else:
+                worker.spent = True
+            if worker.spent:
+                worker.tasks.put(None)
 
     def close(self) -> None:
         with self._lock:

@@ -13,6 +13,7 @@ from forecasts.feeds import Feeds
 from forecasts.grid import TimeGrid, Vector
 from models.conditions import Conditions, PlantState
 from models.course import Course
+from models.direction import directions_of
 from models.outlook import Outlook
 from models.ride_through import Cover, duration_of, outages_to_cover
 from models.scope import in_service
@@ -49,7 +50,11 @@ class Briefing:
         conditions = self._conditions(grid, forecast.series, self._expected_state(grid.start))
         if first:
             conditions = replace(conditions, targets=firm_targets(self.site, None, grid.end))
-        return replace(job, conditions=conditions, method=method, notes=tuple(map(str, forecast.notes)))
+        # What was worst for the last plan is likely to be bad for this one.
+        plans = [run.result.plan for _, run in sorted(self.memory.plans.items())[-1:]]
+        earlier = tuple(plan.worst_case for plan in plans if plan and len(plan.schedule.grid) == len(grid))
+        notes = tuple(map(str, forecast.notes))
+        return replace(job, conditions=conditions, method=method, earlier=earlier, notes=notes)
 
     def rolling(self, level: Level, reason: str, outlook: Course | None, renew_outlook: bool) -> Job:
         settings, every = getattr(self.site.schedule, level), self.site.schedule.real_time.every.total_seconds()
@@ -64,8 +69,12 @@ class Briefing:
             request = self._outlook(plan) if plan and renew_outlook else None
         except InputError as error:
             return replace(job, problem=str(error))
+        if above and reason == "scheduled" and not above.conditions.pins and not conditions.pins:
+            conditions = replace(conditions, signals=directions_of(self.site, above.result.schedule, grid))
         outlook = outlook if outlook and outlook.covers(grid.end - 1) else None
-        references = [course for course in (above and above.course, outlook or (plan and plan.course)) if course]
+        present = self.memory.plan_at(self.now)
+        today = outlook if outlook and outlook.covers(self.now) else present.course if present else None
+        references = [course for course in (above.course if above else None, today) if course]
         if above and above.course.covers(grid.end - 1):
             targets = firm_targets(self.site, above.course, grid.end, outlook)
         elif outlook:
@@ -77,7 +86,7 @@ class Briefing:
             conditions=replace(conditions, targets=targets),
             cover=cover,
             outlook=request,
-            plan_end=present.course.end if (present := self.memory.plan_at(self.now)) else None,
+            plan_end=present.course.end if present else None,
             held_back=held_back(self.site, grid, references),
             notes=(*notes, *self._estimates()),
         )
@@ -161,7 +170,8 @@ class Briefing:
 
     def _commitment(self, conditions: Conditions, above: Run | None) -> dict[str, Vector] | None:
         """The plans', and past their end the last one planned. None where no level above speaks for the present."""
-        grid, runs = conditions.grid, []
+        grid = conditions.grid
+        runs: list[tuple[Run, int] | None] = []
         for moment in grid.edges[:-1]:
             moment = max(moment, int(self.now))
             run = self.memory.plan_at(moment) or (above if above and above.course.covers(moment) else None)

@@ -31,6 +31,7 @@ from scheduler.operation.tracker import Tracker
 _ROLLING: tuple[Level, ...] = ("intraday", "real_time")
 _RETRY_SECONDS = 300
 _RECALL_SECONDS = 3600
+_WOULD_SHED = "load would be shed"
 # After so many failures for one day, a deterministic plan is better than none.
 _ROBUST_TRIES = 2
 
@@ -110,7 +111,7 @@ class Controller:
         """None while nothing covers the present."""
         self._advance(now)
         run = self.memory.in_force(now)
-        return run and setpoints_of(self.site, run, now, self.outages, self.estimated)
+        return setpoints_of(self.site, run, now, self.outages, self.estimated) if run else None
 
     def latest(self, level: Level) -> Run | None:
         """The last good run of a level. For day-ahead that is tomorrow's, once there is one."""
@@ -244,7 +245,7 @@ class Controller:
         for level in _ROLLING:
             every = getattr(self.site.schedule, level).every
             slot = TimeGrid.rolling(briefing.now, self.site.timezone, every, every).start
-            if level not in self._running and (slot > self._slots.get(level, -math.inf) or level in self._reruns):
+            if level not in self._running and (slot != self._slots.get(level) or level in self._reruns):
                 self._slots[level] = slot
                 renew = level == "intraday" and self._needs_outlook(briefing)
                 self._outlook_is_stale &= not renew
@@ -289,16 +290,20 @@ class Controller:
     def _call_for_units(self, job: Job, result: JobResult) -> None:
         """Units on standby are started first. Only then is the day planned again."""
         memory, grid, first = self.memory, result.schedule.grid, first_loss(result.schedule)
-        reason = f"load would be shed at {grid.local(first):%H:%M} with {', '.join(result.wanted_units)} idle"
+        reason = f"{_WOULD_SHED} at {grid.local(first):%H:%M} with {', '.join(result.wanted_units)} idle"
         if self.site.schedule.standby and job.time >= memory.no_standby_until:
             memory.running, memory.no_standby_until = {}, job.time + _RECALL_SECONDS
             self._rerun(reason)
             return
         day, plan = grid.local(job.time).date(), memory.plan_at(max(first, job.time))
         # A job that began before the plan did has nothing to say about it.
-        is_current = plan and plan is memory.plans.get(day) and plan.time <= job.time
-        if is_current and f"day_ahead {day}" not in self._running:
-            memory.stale_plans[day] = reason
+        if not plan or plan is not memory.plans.get(day) or plan.time > job.time or f"day_ahead {day}" in self._running:
+            return
+        memory.stale_plans[day] = reason
+        # Only trying the same remedy for the same trouble has to wait.
+        is_new = _WOULD_SHED not in plan.reason or self.outages.keys() - plan.conditions.outages.keys()
+        if is_new and day not in self._failures:
+            memory.not_before.pop(day, None)
 
     def _fall_back(self, job: Job, reason: str, now: float) -> None:
         memory = self.memory

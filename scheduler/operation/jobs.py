@@ -105,7 +105,8 @@ def _dispatch(job: Job) -> JobResult:
     if job.outlook:
         outlook = look_ahead(job.site, job.outlook, deadline)
         conditions = replace(conditions, targets=priced_targets(job.site, outlook, conditions.grid.end))
-        held = held_back(job.site, conditions.grid, [outlook])
+        if outlook.covers(conditions.grid.start):
+            held = held_back(job.site, conditions.grid, [outlook])
         if job.site.schedule.standby:
             conditions = _running_as(outlook, conditions)
             cover = cover and replace(cover, ahead=_running_as(outlook, cover.ahead))

@@ -1,4 +1,4 @@
-"""One intraday or real-time solve, in which serving load outranks every target, reserve and share of a cap."""
+"""One intraday or real-time solve, in which serving load outranks all that the level above asks for."""
 
 from dataclasses import dataclass, replace
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from config.site import Site
 from models.conditions import Conditions, Target
+from models.direction import keep_direction
 from models.dispatch import dispatch
 from models.load_first import LOSS_LIMIT, firm_price, limit_loss, loss
 from models.margin import Margin, take_margin
@@ -17,6 +18,7 @@ from models.waypoint import pass_waypoint, with_waypoint
 from scheduler.operation.targets import HeldBack
 
 _DUST_KWH = 1e-3
+_ANY_PEAK_KW = 1e9
 # Smaller misses of a target are the ordinary play of a rolling horizon.
 _NOTED_SHARE = 0.02
 
@@ -49,10 +51,11 @@ def redispatch(task: Redispatch) -> Redispatched:
     schedule, wanted = _solve(task, conditions), []
     if loss(schedule) > dust:
         # Prices alone cannot rank load first: a shed kWh may fill a tank with three, through a heat pump.
-        unsteered = replace(task.conditions, targets={name: Target(0.0, 0.0) for name in conditions.targets})
+        unsteered = _unsteered(task.conditions)
         least = dispatch(site, unsteered, deadline=task.deadline, gap=task.gap)
         if loss(least) < loss(schedule) - dust:
-            conditions = task.conditions
+            state = replace(task.conditions.state, month_peak_kw=conditions.state.month_peak_kw)
+            conditions = replace(task.conditions, state=state, signals={})
         schedule = _solve(task, conditions, min(loss(least), loss(schedule)))
         if loss(least) > dust:
             wanted = _wanted_units(task, unsteered, loss(least) - dust)
@@ -67,9 +70,15 @@ def redispatch(task: Redispatch) -> Redispatched:
     return Redispatched(conditions, schedule, margin, unreachable, tuple(wanted))
 
 
+def _unsteered(conditions: Conditions) -> Conditions:
+    """With no targets, and no charge for a peak: that is paid once a month, and would outweigh an hour's load."""
+    state = replace(conditions.state, month_peak_kw=dict.fromkeys(conditions.state.month_peak_kw, _ANY_PEAK_KW))
+    return replace(conditions, state=state, targets={name: Target(0.0, 0.0) for name in conditions.targets})
+
+
 def _solve(task: Redispatch, conditions: Conditions, loss_limit: float | None = None) -> Schedule:
     conditions = with_waypoint(conditions, task.plan_end)
-    extensions: tuple[Extension, ...] = (pass_waypoint,)
+    extensions: tuple[Extension, ...] = (pass_waypoint, keep_direction)
     if task.cover:
         conditions, reserve = prepare(task.site, conditions, task.cover)
         extensions += (reserve,)

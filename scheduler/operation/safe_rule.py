@@ -44,7 +44,7 @@ class _Rule:
     def __init__(self, site: Site, conditions: Conditions) -> None:
         self.site, self.conditions, self.node = site, conditions, nodes_of(site)
         self.hours = float(conditions.grid.hours[0])
-        given = conditions.commitment or {name: [unit.on] for name, unit in conditions.state.units.items()}
+        given = conditions.commitment or {name: np.array([unit.on]) for name, unit in conditions.state.units.items()}
         self.on = {name: bool(on[0] and in_service(site, name, conditions)[0]) for name, on in given.items()}
         self.gives = {name: self._gives(name) for name in site.devices}
         self.low, self.high, self.level = {}, {}, {}

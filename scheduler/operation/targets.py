@@ -6,7 +6,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from config.devices import Storage
+from config.devices import Storage, Supply
 from config.site import Site
 from forecasts.grid import TimeGrid, local_midnight
 from models.conditions import PlantState, Target
@@ -20,14 +20,19 @@ _LEAST_BAND = 1e-3
 
 @dataclass(frozen=True)
 class HeldBack:
-    """What the reference spends of the daily caps between the horizon's end and midnight."""
+    """What the reference spends of the daily caps between the horizon's end and midnight, and its peaks."""
 
     discharge_kwh: dict[str, float] = field(default_factory=dict)
     co2_kg: float = 0.0
+    peak_kw: dict[str, float] = field(default_factory=dict)
+    """A short horizon would never repay a peak that the rest of the day does."""
 
     def counted_in(self, state: PlantState) -> PlantState:
         spent = {name: kwh + self.discharge_kwh.get(name, 0.0) for name, kwh in state.discharged_today_kwh.items()}
-        return replace(state, discharged_today_kwh=spent, co2_today_kg=state.co2_today_kg + self.co2_kg)
+        peaks = {name: max(kw, self.peak_kw.get(name, 0.0)) for name, kw in state.month_peak_kw.items()}
+        return replace(
+            state, discharged_today_kwh=spent, co2_today_kg=state.co2_today_kg + self.co2_kg, month_peak_kw=peaks
+        )
 
 
 def level_at(site: Site, course: Course, name: str, moment: float) -> float:
@@ -75,4 +80,16 @@ def held_back(site: Site, grid: TimeGrid, references: Sequence[Course]) -> HeldB
             for name, store in stores.items():
                 discharge[name] += max(float(schedule.dispatch[name][store.bus][t]), 0.0) * hours
         since = max(since, course.end)
-    return HeldBack(discharge, co2_kg)
+    peaks = {
+        name: max(
+            (
+                float(course.schedule.dispatch[name][supply.bus][t])
+                for course in references
+                for t, _, _ in course.pieces(grid.start, midnight)
+            ),
+            default=0.0,
+        )
+        for name, supply in site.devices_of(Supply).items()
+        if supply.peak_charge
+    }
+    return HeldBack(discharge, co2_kg, peaks)

@@ -74,7 +74,7 @@ def carry(
 def _readings(site: Site, measurement: Measurement, state: PlantState) -> dict[str, dict[str, Any]]:
     """By field of the state."""
     power, converters = measurement.power_kw, site.devices_of(Converter)
-    on = {name: True for name in state.units if power.get(name)} | measurement.on
+    on = _running(site, power) | measurement.on
     peaks = {name: max(peak, power[name]) for name, peak in state.month_peak_kw.items() if name in power}
     return {
         "stored_kwh": {
@@ -89,6 +89,15 @@ def _readings(site: Site, measurement: Measurement, state: PlantState) -> dict[s
         "month_peak_kw": peaks | measurement.month_peak_kw,
         "discharged_today_kwh": measurement.discharged_today_kwh,
         "co2_today_kg": {} if measurement.co2_today_kg is None else {"": measurement.co2_today_kg},
+    }
+
+
+def _running(site: Site, power_kw: dict[str, float]) -> dict[str, bool]:
+    """What power says of a unit with a minimum load. A meter never reads quite zero."""
+    return {
+        name: abs(power_kw[name]) > 0.1 * unit.commitment.min_load * unit.capacity_kw
+        for name, unit in site.committed_units.items()
+        if name in power_kw and unit.commitment and unit.commitment.min_load and isinstance(unit.capacity_kw, float)
     }
 
 

@@ -10,6 +10,7 @@ _MISSES = {
     "max_soc": "{device} is still {amount} kWh above its ceiling after the first step.",
     "min_load": "{device} runs {amount} kWh below its minimum load.",
     "ramp": "{device} is turned down faster than its ramp limit, by {amount} kWh.",
+    "priority": "{device} moves {amount} kWh of batteries out of turn.",
     "pin": "{device} cannot keep to its pin, by {amount} kWh.",
     "carbon_cap": "The daily carbon cap is exceeded by {amount} kg.",
 }

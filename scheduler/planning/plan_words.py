@@ -182,6 +182,6 @@ def cautions(plan: Plan) -> Iterator[str]:
     if yearly_caps(planning_of(plan.site)) and appraisal.yearly("shed_kwh") >= 0.5:
         yield "Load is shed under a yearly cap. Plan without the cap to see whether it is the cause."
     if (check := plan.extreme_days) and check.shedding_share > check.allowed_share + 1e-9:
-        yield f"The design breaks `planning.extreme_days`, which this method checks but does not impose."
+        yield "The design breaks `planning.extreme_days`, which this method checks but does not impose."
     if plan.request.method == "robust" and not (plan.site.uncertainty.series or plan.site.uncertainty.outages):
         yield "The site has no `uncertainty`, so the robust plan is the deterministic one."

@@ -49,9 +49,9 @@ def figures(found: Assessment) -> list[Figure]:
     return [Figure(label, number(estimate.mean), unit, _interval(estimate)) for label, estimate, unit in named]
 
 
-def _causes(found: Assessment) -> list[tuple[str, float]]:
-    causes = [(device, estimate.mean) for device, estimate in found.blame_kwh.items()]
-    causes.append(("shed with nothing broken", found.without_failures_kwh))
+def _causes(found: Assessment) -> list[tuple[str, float, str]]:
+    causes = [(device, estimate.mean, _interval(estimate)) for device, estimate in found.blame_kwh.items()]
+    causes.append(("shed with nothing broken", found.without_failures_kwh, ""))
     return sorted((cause for cause in causes if cause[1] > 0), key=lambda cause: -cause[1])
 
 
@@ -61,10 +61,10 @@ def summary(found: Assessment) -> list[Section]:
         for bus, indices in found.buses.items()
     ]
     causes = _causes(found)
-    blame = [(cause, kwh, percent(kwh / sum(kwh for _, kwh in causes))) for cause, kwh in causes]
+    blame = [(*cause, percent(cause[1] / sum(other[1] for other in causes))) for cause in causes]
     return [
         Section("By bus", [Table(("Bus", "EENS, kWh", "", "LOLE, hours", "", "LOLF", ""), buses)]),
-        Section("What is to blame", [Table(("Cause", "kWh a year", "Share"), blame)] if blame else []),
+        Section("What is to blame", [Table(("Cause", "kWh a year", "", "Share"), blame)] if blame else []),
     ]
 
 

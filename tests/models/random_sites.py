@@ -129,7 +129,12 @@ def _gas(draw, is_radial=False):
         devices |= {"trunk": pipe("field", "gas"), "other": supply(draw.value(0.02, 0.1), "field")}
         devices["spur"] = pipe(*draw.pick(("high", "gas"), ("gas", "high")))
         devices["homes"] = load(draw.amount(0, 150), "high", 1)
-    limits = {"field": (draw.number(20, 45) if is_radial else 0, 48), "well": (30, 50), "high": (30, 70), "gas": (draw.number(10, 40), 45)}
+    limits = {
+        "field": (draw.number(20, 45) if is_radial else 0, 48),
+        "well": (30, 50),
+        "high": (30, 70),
+        "gas": (draw.number(10, 40), 45),
+    }
     pressures = {bus: {"min_bar": low, "max_bar": high} for bus, (low, high) in limits.items()}
     return {bus: {"carrier": "gas", "pressure": pressure} for bus, pressure in pressures.items()}, devices
 

@@ -2,6 +2,7 @@
 # From the paper: the sizes, costs and emission factors of generators and wells, the gas demands, the compressor's
 # ratios, the price of wind, the ranges of load and gas price, and the carbon cap.
 # Made up: where everything stands, the pipes' constants, pressures, efficiencies, the wind error and history.csv.
+# Both wells follow one price, the mean of the paper's two.
 #   steadyhub plan site.yaml --method robust
 format: 1
 name: Wind expansion under a carbon cap
@@ -35,8 +36,8 @@ devices:
   wind_16: {<<: *wind, bus: bus_16}
   wind_22: {<<: *wind, bus: bus_22}
 
-  well_6: {type: supply, bus: gas_6, import_kw: 440000, import_price: gas_price_6, co2_kg_per_kwh: 0.283}
-  well_7: {type: supply, bus: gas_7, import_kw: 586000, import_price: gas_price_7, co2_kg_per_kwh: 0.283}
+  well_6: {type: supply, bus: gas_6, import_kw: 440000, import_price: gas_price, co2_kg_per_kwh: 0.283}
+  well_7: {type: supply, bus: gas_7, import_kw: 586000, import_price: gas_price, co2_kg_per_kwh: 0.283}
   pipe_2_1: {type: pipe, from: gas_2, to: gas_1, weymouth_kw_per_bar: 15000, capacity_kw: 630000, two_way: false}
   pipe_5_2: {type: pipe, from: gas_5, to: gas_2, weymouth_kw_per_bar: 12000, capacity_kw: 440000, segments: 2}
   pipe_6_5: {type: pipe, from: gas_6, to: gas_5, weymouth_kw_per_bar: 14000, capacity_kw: 440000, two_way: false}
@@ -54,8 +55,7 @@ uncertainty:
   series:
     load: {intervals: [{deviation: 0.2, budget: 4}]}
     wind: {intervals: [{deviation: 0.2, budget: 6}]}
-    gas_price_6: {intervals: [{deviation_up: 1.2, deviation_down: 0.5, budget: 4}]}
-    gas_price_7: {intervals: [{deviation_up: 1.2, deviation_down: 0.5, budget: 4}]}
+    gas_price: {intervals: [{deviation_up: 1.2, deviation_down: 0.5, budget: 4}]}
 
 schedule:
   day_ahead: {step: 3h}  # the paper has hourly steps, and budgets three times these

@@ -27,6 +27,14 @@ def test_real_time_goes_on_while_the_day_ahead_solve_hangs(tmp_path):
     assert rig.metric("jobs_running", level="day_ahead") == 1
 
 
+def test_the_safe_rule_bridges_a_slow_first_run(tmp_path):
+    rig = Rig(tmp_path)
+    rig.daemon.tick()
+    rig.daemon.bridge()
+    assert (rig.get("setpoints")["source"], rig.kw("heat_load", "heat")) == ("safe_rule", -80)
+    assert rig.work().get("setpoints")["source"] == "real_time"
+
+
 def test_the_solver_is_told_to_stop_before_its_worker_is_killed(tmp_path):
     rig = Rig(tmp_path, SITE + "daemon: {deadlines: {real_time: 9s}}")
     rig.daemon.tick()

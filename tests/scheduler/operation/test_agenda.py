@@ -143,3 +143,12 @@ def test_a_stored_job_gives_the_same_result(tmp_path):
         again = run_job(TypeAdapter(Job).validate_json(TypeAdapter(Job).dump_json(job)))
         stored = TypeAdapter(JobResult).validate_json(TypeAdapter(JobResult).dump_json(result))
         assert again.schedule.cost == pytest.approx(stored.schedule.cost)
+
+
+def test_a_new_threat_to_the_load_does_not_wait_for_the_last_recommit(tmp_path):
+    devices = {"gas": GAS, "grid": grid(0.01), "unit": generator(0.5), "load": load(60)}
+    loop = Loop(site := site_with(tmp_path, devices, schedule={})).run(1)
+    loop.controller.replace_site(site.model_copy(update={"violation_price": 77}))
+    loop.run(1).controller.report_outage("grid", loop.now)
+    assert loop.solve().devices["unit"]["power"] == pytest.approx(60)
+    assert [job.time - MIDNIGHT for job in loop.recommits] == [300, 600]

@@ -125,3 +125,25 @@ def test_setpoints_use_whole_chargers_and_no_battery_is_lost():
         assert chargers == pytest.approx(round(chargers))
         assert step.dispatch["station"]["power"] == pytest.approx([kw])
     assert loop.controller.state.batteries["station"].sum() == pytest.approx(700)
+
+
+def test_a_station_turns_round_between_intraday_runs_to_serve_load(tmp_path):
+    station = {"type": "swap_station", "bus": "power", "initial_batteries": [0, 10], "band_time": "15min"}
+    station |= {"chargers": 10, "charge_kw": 5, "discharge_kw": 4, "swaps_per_hour": 0, "missed_swap_price": 100}
+    devices = {"grid": grid(import_kw=100), "station": station, "load": load("demand")}
+    loop = Loop(site_with(tmp_path, devices, {"demand": [100] * 48}, schedule={})).run(1)
+    loop.controller.measure(Measurement(time=at(loop.now), series={"demand": 108}))
+    assert loop.solve().devices["station"]["power"] == pytest.approx(8)
+    assert loop.runs[-1][0].reason == "scheduled"
+
+
+def test_a_peak_that_only_the_whole_day_repays_is_taken_at_once(tmp_path):
+    """A kW from the grid saves 0.2 an hour against the unit, and its peak costs 3."""
+    supply = grid(0.05, peak_charge={"price_per_kw": 3})
+    devices = {"gas": GAS, "unit": burner(100, 0.2, "power"), "grid": supply, "load": load(100)}
+    assert Loop(site_with(tmp_path, devices)).run(2).power("grid") == pytest.approx([100, 100])
+
+
+def test_load_is_not_shed_to_avoid_a_peak_charge(tmp_path):
+    devices = {"grid": grid(peak_charge={"price_per_kw": 200}), "load": load(100)}
+    assert Loop(site_with(tmp_path, devices)).solve().devices["load"] == {"power": pytest.approx(-100)}
