@@ -1,6 +1,6 @@
 """One deterministic day, built and solved by Steadyhub and by PyPSA, both on HiGHS with one thread.
 
-python benchmarks/against_pypsa.py
+python -m benchmarks.against_pypsa
 
 The site is baltic-park. PyPSA has no rule against charging and discharging at once, so the day is one on which that
 does not pay. Each is timed from nothing built to a solved schedule, after one run to load its code.
@@ -13,8 +13,8 @@ from statistics import median
 
 import numpy as np
 import pypsa
-from cases import conditions_of, site_named
 
+from benchmarks.cases import conditions_of, site_named
 from config.devices import Converter, Load, Renewable, Storage, Supply
 from config.site import Site
 from models import program

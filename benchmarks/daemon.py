@@ -1,9 +1,9 @@
 """The daemon on swap-park, with made-up outturn: start-up, memory, reaction to an outage, and reads under load.
 
-python benchmarks/daemon.py                       # about 7 minutes
-python benchmarks/daemon.py help live             # without the month
-python benchmarks/daemon.py month --minutes 5     # the month at the real cadence, which takes far longer
-python benchmarks/daemon.py --quick
+python -m benchmarks.daemon                       # about 7 minutes
+python -m benchmarks.daemon help live             # without the month
+python -m benchmarks.daemon month --minutes 5     # the month at the real cadence, which takes far longer
+python -m benchmarks.daemon --quick
 
 Memory is the sum of the processes' resident sets, which counts shared libraries once for each.
 """

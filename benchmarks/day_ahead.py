@@ -1,7 +1,7 @@
 """How fast the day-ahead plan is proven, beside the textbook method, a deterministic solve and PyPSA.
 
-python benchmarks/day_ahead.py                     everything
-python benchmarks/day_ahead.py --only swap-park    cases whose name and date hold this text
+python -m benchmarks.day_ahead                     everything
+python -m benchmarks.day_ahead --only swap-park    cases whose name and date hold this text
 """
 
 import argparse
@@ -9,8 +9,7 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 from statistics import median
 
-from cases import Timing, conditions_of, print_header, print_row, site_named, timed
-
+from benchmarks.cases import Timing, conditions_of, print_header, print_row, site_named, timed
 from models.day_ahead import Settings
 
 CASES = [
@@ -70,7 +69,7 @@ def main() -> None:
         print_row(f"`{name}` {day}", row.deterministic, *ours, megabytes, row.textbook)
     summarise(rows)
     if find_spec("pypsa"):
-        import against_pypsa
+        from benchmarks import against_pypsa
 
         against_pypsa.main()
     else:

@@ -1,7 +1,7 @@
 """Kills the daemon at random moments, kills and hangs its workers, fills its disk and stops its broker.
 
-python benchmarks/fault_drill.py              # 100 kills, about 5 minutes
-python benchmarks/fault_drill.py --kills 3
+python -m benchmarks.fault_drill              # 100 kills, about 5 minutes
+python -m benchmarks.fault_drill --kills 3
 
 All the while one thread writes as fast as it can and another reads the setpoints. The drill fails, with status 1, if
 an acknowledged write is lost, a worker outlives its daemon, or the daemon ever answers without a balanced setpoint for

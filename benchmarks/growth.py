@@ -1,6 +1,6 @@
 """How the time to a proven 1% grows with steps, horizon, outages and devices.
 
-python benchmarks/growth.py [--only TEXT] [--cap SECONDS]
+python -m benchmarks.growth [--only TEXT] [--cap SECONDS]
 """
 
 import argparse
@@ -8,8 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from cases import conditions_of, print_header, print_row, site_named, timed
-
+from benchmarks.cases import conditions_of, print_header, print_row, site_named, timed
 from config.site import Site
 from models.day_ahead import Settings
 

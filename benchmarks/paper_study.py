@@ -1,6 +1,6 @@
 """The comparisons of Bian et al. on swap-park, which has their equipment and made-up profiles.
 
-python benchmarks/paper_study.py [--gap G] [--cap SECONDS]
+python -m benchmarks.paper_study [--gap G] [--cap SECONDS]
 
 Only the ordering can be compared with the paper's, as it does not give its profiles.
 """
@@ -8,8 +8,7 @@ Only the ordering can be compared with the paper's, as it does not give its prof
 import argparse
 from dataclasses import dataclass
 
-from cases import conditions_of, print_header, print_row, site_named
-
+from benchmarks.cases import conditions_of, print_header, print_row, site_named
 from config.devices import Storage, SwapStation
 from config.site import Site
 from models.robust.ccg import Settings, solve_robust

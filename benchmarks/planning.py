@@ -1,6 +1,6 @@
 """Times planning and reliability on the campus case against their targets.
 
-    python benchmarks/planning.py [--quick] [--only cvar,scale,robust,reliability] [--pypsa-python PYTHON]
+    python -m benchmarks.planning [--quick] [--only cvar,scale,robust,reliability] [--pypsa-python PYTHON]
 
 Times are those of the whole command, start-up included. The extensive form and PyPSA are stopped once they have taken
 `--patience` times as long as Benders, which is all that the target asks. `--quick` uses 20 days, and lets them finish.

@@ -1,6 +1,6 @@
 """Sets the orderings that our planning methods give beside those of the three papers.
 
-    python benchmarks/planning_papers.py [xiong] [xuan] [cao]
+    python -m benchmarks.planning_papers [xiong] [xuan] [cao]
 
 The inputs are the bundled, made-up examples, so only orderings and trends compare with the papers', never totals.
 """

@@ -1,6 +1,6 @@
 """Times the reading of a made-up ten-year file of 15-minute values, in several spellings. The aim is under 3 s.
 
-Run: python benchmarks/read_file.py [--quick]
+Run: python -m benchmarks.read_file [--quick]
 """
 
 import argparse

@@ -97,7 +97,7 @@ def _backward(days: Sequence[Day], count: int) -> list[Day]:
         left = left[left != dropped]
         orphans = left[nearest[left] == dropped]
         nearest[orphans] = distances[orphans].argmin(axis=1)
-    return [replace(days[place], weight=float(weights[place])) for place in left]
+    return [replace(days[place], weight=float(weights[place])) for place in left.tolist()]
 
 
 def _k_means(days: Sequence[Day], count: int) -> list[Day]:
@@ -109,7 +109,7 @@ def _k_means(days: Sequence[Day], count: int) -> list[Day]:
     centres, labels = min(tries, key=lambda found: ((shapes - found[0][found[1]]) ** 2).sum())
     typical = []
     for label in np.unique(labels):
-        members = np.flatnonzero(labels == label)
+        members = np.flatnonzero(labels == label).tolist()
         grid = days[members[cdist(shapes[members], centres[[label]]).argmin()]].grid
         alike = [days[place] for place in members if len(days[place].grid) == len(grid)]
         series = {name: probabilities(alike) @ np.array([day.series[name] for day in alike]) for name in days[0].series}

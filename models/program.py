@@ -29,7 +29,7 @@ def compile_site(site: Site, grid: TimeGrid, options: Options) -> "Program":
     hours = tuple(grid.hours.tolist())
     key = (site.model_dump_json(exclude={"feeds", "uncertainty", "schedule"}), hours, options)
     with _cache_lock:
-        _cache[key] = _cache.pop(key, None) or Program(site, build_model(site, hours, options))
+        _cache[key] = _cache.pop(key) if key in _cache else Program(site, build_model(site, hours, options))
         if len(_cache) > _CACHE_SIZE:
             _cache.popitem(last=False)
         return _cache[key]

@@ -60,7 +60,7 @@ def _on_processes(count: int) -> Iterator[Executor]:
     except BrokenExecutor:
         raise NoResultError("a worker process died, perhaps for lack of memory. Try fewer with --workers.") from None
     finally:
-        manager = pool._executor_manager_thread
+        manager: Any = pool._executor_manager_thread  # a thread, whatever its annotation says
         pool.shutdown(wait=False, cancel_futures=True)
         lifeline.close()
         if manager:

@@ -40,7 +40,7 @@ def build(scope: Scope, unit: Converter) -> Ports:
     if unit.ramp_kw_per_hour:
         misses["ramp"] = scope.energy(_limit_ramps(scope, unit, flow, capacity, ceiling, switching))
     costs["violation"] = [scope.site.price_of_violation * sum(miss[t] for miss in misses.values()) for t in scope.steps]
-    return Ports(injections, costs, dict(reports), dict(misses), failure_only_restricts=not misses)
+    return Ports(injections, dict(costs), dict(reports), dict(misses), failure_only_restricts=not misses)
 
 
 def _limit_ramps(

@@ -30,7 +30,7 @@ def build(scope: Scope, supply: Supply) -> Ports:
     sold = _export(scope, supply, bought) if supply.export_kw else scope.value(0)
     spent = scope.energy(bought, scope.value(supply.import_price))
     earned = scope.energy(sold, scope.value(supply.export_price))
-    costs = {"energy": [spent[t] - earned[t] for t in scope.steps]}
+    costs: dict[str, PerStep] = {"energy": [spent[t] - earned[t] for t in scope.steps]}
     if supply.peak_charge:
         costs["peak"] = scope.at_end(_peak_cost(scope, supply.peak_charge, bought))
     return Ports(

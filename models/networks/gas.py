@@ -17,7 +17,7 @@ def build(layout: Layout) -> Network:
     joined = {bus for element in (pipes | compressors).values() for bus in (element.start, element.end)}
     if any(layout.buses[bus].options.modes == "netted" for bus in joined) and not loops(pipes | compressors):
         return gas_cover.build(layout)
-    squares = {
+    squares: dict[str, PerStep] = {
         name: layout.buses[name].variables("pressure", bus.pressure.min_bar**2, bus.pressure.max_bar**2)
         for name, bus in site.buses.items()
         if bus.pressure and name in joined

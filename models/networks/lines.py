@@ -17,7 +17,7 @@ def build(layout: Layout) -> Network:
     meshed = {name: line for name, line in lines.items() if name in in_loops}
     elements = {name: _carry(layout.scope(name), line) for name, line in lines.items() if name not in meshed}
     for reference, *others in islands(meshed):
-        angles = {bus: layout.buses[bus].variables("angle", lower=None) for bus in others}
+        angles: dict[str, PerStep] = {bus: layout.buses[bus].variables("angle", lower=None) for bus in others}
         angles[reference] = layout.buses[reference].value(0)
         mesh = {name: line for name, line in meshed.items() if line.start in angles}
         # Reactances come in any unit. Relative to the median, they make angles about as large as flows.

@@ -234,7 +234,8 @@ class _Search:
 
     def settle(self, held: dict[int, bool]) -> None:
         """Close what gap is left with whole days in the master, starting with those that are `held`."""
-        deadline, seen = self._deadline, set()
+        deadline = self._deadline
+        seen: set[bytes] = set()
         is_extensive, is_hurried = bool(held), False
         self._master.hold(held)
         while not self._is_proven and not (deadline.passed and (self.best or seen or not is_extensive)):

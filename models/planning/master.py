@@ -38,6 +38,8 @@ class Proposal:
 
 
 class Master:
+    _program: LinearProgram
+
     def __init__(self, problem: Problem, risk: Risk, cuts: Cuts, shed_cuts: Cuts) -> None:
         self._problem, self._risk, self._cuts, self._shed_cuts = problem, risk, cuts, shed_cuts
         self._held: dict[int, bool] = {}

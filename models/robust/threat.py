@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Literal
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from models.robust.policy.bounds import Policies
 from models.solver import Deadline
 
 _RESTARTS = 12
+Attempt = Callable[[float, Deadline], None]
 
 
 @dataclass(frozen=True)
@@ -38,9 +40,10 @@ class Threat:
         self.worst = Outcome(Scenario(union(family), self._errors.base), -np.inf, -np.inf)
         self.upper = upper
         self._best_buffer: tuple[float, Outcome | None] = np.inf, None
-        cheap = [self._try_fixed_path, self._climb_again, partial(self._try_buffer, 0), partial(self._try_buffer, 1)]
-        dear = [self._try_foresight, self._try_branching] if self.is_single else []
-        self.attempts: list[Callable[[float, Deadline], None]] = [] if effort.textbook else [*cheap, *dear]
+        buffers = partial(self._try_buffer, 0), partial(self._try_buffer, 1)
+        cheap: list[Attempt] = [self._try_fixed_path, self._climb_again, *buffers]
+        dear: list[Attempt] = [self._try_foresight, self._try_branching] if self.is_single else []
+        self.attempts = [] if effort.textbook else [*cheap, *dear]
         """What is still to be tried before the inner loop, cheapest first."""
 
     @property
@@ -77,7 +80,7 @@ class Threat:
         if self.attempts:
             self.attempts.pop(0)(threshold, deadline)
             return
-        modes = "fixed" if self._effort.textbook else "netted"
+        modes: Literal["fixed", "netted"] = "fixed" if self._effort.textbook else "netted"
         self._inner = self._inner or InnerLoop(self._operation, modes, self.worst)
         worse = self._inner.run(threshold, deadline)
         self._lower_upper(self._inner.upper)

@@ -96,7 +96,7 @@ def plan(
     warn(warnings)
 
     request = Request(
-        method.value,  # type: ignore[arg-type]
+        method.value,
         typical_days=days,
         reduction=reduction and reduction.value,  # type: ignore[arg-type]
         keeps_peaks=peak_days,

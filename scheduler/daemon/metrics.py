@@ -107,11 +107,13 @@ def _schedules(status: Status, now: float) -> Iterator[Metric]:
 def _guarantees(status: Status, now: float) -> Iterator[Metric]:
     plan = run.result.plan if (run := status.latest("day_ahead")) else None
     yield _gauge("plan_available", "1 while a day-ahead plan covers the present.", bool(status.memory.plan_at(now)))
-    yield _gauge("plan_gap_ratio", "The gap between the latest plan's bounds.", plan and plan.bounds.gap)
-    yield _gauge("plan_lower_bound", "No commitment has a cheaper worst case.", plan and plan.bounds.lower)
-    yield _gauge("plan_upper_bound", "No member of the set costs the plan more.", plan and plan.bounds.upper)
-    yield _gauge("worst_case_cost", "The cost of the worst case found.", plan and plan.worst_case.cost)
-    yield _gauge("worst_case_shed_kwh", "Load shed in the worst case found.", plan and plan.worst_case.shed_kwh)
+    yield _gauge("plan_gap_ratio", "The gap between the latest plan's bounds.", plan.bounds.gap if plan else None)
+    yield _gauge("plan_lower_bound", "No commitment has a cheaper worst case.", plan.bounds.lower if plan else None)
+    yield _gauge("plan_upper_bound", "No member of the set costs the plan more.", plan.bounds.upper if plan else None)
+    yield _gauge("worst_case_cost", "The cost of the worst case found.", plan.worst_case.cost if plan else None)
+    yield _gauge(
+        "worst_case_shed_kwh", "Load shed in the worst case found.", plan.worst_case.shed_kwh if plan else None
+    )
     runs = {level: run for level in LEVELS if (run := status.latest(level)) and run.course.covers(now)}
     margins = {level: run.result.margin for level, run in runs.items() if run.result.margin}
     for name, meaning, field, scale in (

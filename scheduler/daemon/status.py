@@ -25,7 +25,7 @@ class Status:
 
     def setpoints(self, now: float) -> Setpoints | None:
         run = self.memory.in_force(now)
-        return run and setpoints_of(self.site, run, now, self.memory.orders.outages, self.estimated)
+        return setpoints_of(self.site, run, now, self.memory.orders.outages, self.estimated) if run else None
 
     def latest(self, level: Level) -> Run | None:
         """The last good run of a level. For day-ahead that is tomorrow's, once there is one."""

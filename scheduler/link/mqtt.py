@@ -152,7 +152,7 @@ class MqttLink:
     def _take(self, message: MQTTMessage) -> bool:
         try:
             if handler := self._handlers.get(message.topic):
-                handler(message.payload)
+                handler(bytes(message.payload))
         except StoreError:
             return False
         except InputError as error:

@@ -39,7 +39,7 @@ def plan_json(plan: Plan, interrupted: bool, warnings: Sequence[str]) -> dict[st
         "average_year": {
             "cost": appraisal.cost(Risk()),
             "costs": {"investment": appraisal.investment, **appraisal.yearly_costs()},
-            **{total: appraisal.yearly(total) for total in ("shed_kwh", "co2_kg", "bought_kwh")},  # type: ignore[arg-type]
+            **{total: appraisal.yearly(total) for total in ("shed_kwh", "co2_kg", "bought_kwh")},
         },
         "yearly_caps": yearly_caps(planning_of(plan.site)),
         "extreme_days": plan.extreme_days and asdict(plan.extreme_days),
@@ -105,7 +105,10 @@ def _daily_charts(plan: Plan) -> list[Chart]:
 
 def _sweep_chart(plan: Plan) -> Chart:
     table = words.alternatives(plan)
-    traces = [Trace(str(label), [cost], [risk], "points") for label, cost, risk, _ in table.rows]  # type: ignore[list-item]
+    traces = [
+        Trace(str(label), np.array([cost], float), np.array([risk], float), "points")
+        for label, cost, risk, _ in table.rows
+    ]
     title, _, unit = table.header[2].partition(", ")
     return Chart(title, unit, traces, x_title=table.header[1])
 

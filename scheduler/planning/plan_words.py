@@ -133,7 +133,8 @@ def alternatives(plan: Plan) -> Table:
             for one in other.appraisal.purchases
             if one.amount
         ]
-        exposure = (other.eens_kwh and other.eens_kwh.mean) if has_eens else other.appraisal.tail(alpha)
+        unserved = other.eens_kwh.mean if other.eens_kwh else None
+        exposure = unserved if has_eens else other.appraisal.tail(alpha)
         rows.append((other.label, other.appraisal.cost(Risk()), exposure, ", ".join(bought) or "nothing"))
     return Table(("Plan", f"An average year, {currency}", risk, "Builds"), rows)
 

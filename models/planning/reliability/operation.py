@@ -50,7 +50,7 @@ class _Steering:
     discount_a_step: float
 
     def __call__(self, scope: Scope, elements: dict[str, Ports]) -> Ports:
-        steering = 0
+        steering = 0.0
         for number, (name, ports) in enumerate(elements.items()):
             if stored := ports.reports.get("stored_kwh"):
                 wanted = scope.inputs(lambda now, name=name: now.signals[name])  # type: ignore[misc]
@@ -114,7 +114,8 @@ def run_baseline(site: Site, days: Sequence[Day]) -> Baseline:
     price, initial = _least_shed_price(site), _initial_kwh(site)
     options = Options("recourse", extensions=(_Steering(2e-6 * price, 0.0),))
     targets = {name: Target(kwh, price / 2) for name, kwh in initial.items()}
-    relaxations, levels, start, schedules = Relaxations(), {}, {}, []
+    levels: Levels = {}
+    relaxations, start, schedules = Relaxations(), levels, []
     # The history repeats, so its first day starts from what its last days leave.
     for place in range(-_WARM_UP_DAYS if initial else 0, len(days)):
         day = days[place % len(days)]

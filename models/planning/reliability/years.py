@@ -44,7 +44,8 @@ class _Simulation:
         # Each year takes up the history where the year before left it.
         self._offset = year * self._end
         self._changes = deque(
-            (hour / self._step_hours, *rest) for hour, *rest in sample_year(baseline.site, seed, year)
+            (hour / self._step_hours, device, is_down)
+            for hour, device, is_down in sample_year(baseline.site, seed, year)
         )
         self._spells: list[tuple[float, float, Vector]] = []
         self._blame: Counter[str] = Counter()

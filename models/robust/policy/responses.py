@@ -84,7 +84,7 @@ def _respond(
     is_derived = is_held | moves
     is_derived[own] = False
     weights = sparse.coo_array(forms.weights[is_derived, :-1])
-    entries = []
+    entries: list[tuple[np.ndarray, ...]] = []
     for direction in 2 * component + np.flatnonzero(reach[2 * component : 2 * component + 2]):
         rise, fall = (builder.columns(count, upper=np.where(moves, np.inf, 0)) for _ in range(2))
         given, charge = -reach[direction] * forms.weights[is_derived, -1], reach[direction] * quantities.cost[error]

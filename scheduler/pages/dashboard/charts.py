@@ -87,7 +87,7 @@ class Period:
         for source, (style, colour) in _LOOKS.items():
             steps = [(one.start, one.end, one.power_kw.get(device, np.nan)) for one in self._history[source]]
             if source in LEVELS[1:]:
-                steps += self._rest_of_run(source, device, steps[-1][1] if steps else self.start)  # type: ignore[arg-type]
+                steps += self._rest_of_run(source, device, steps[-1][1] if steps else self.start)
             if not all(np.isnan(kw) for *_, kw in steps):
                 edges, places = _lay_out((start, end) for start, end, _ in steps)
                 values = np.array([*(kw for *_, kw in steps), np.nan])[places]
