@@ -12,6 +12,7 @@ from typing import Any, Literal
 import numpy as np
 import pyomo.environ as pyo
 
+from config.devices import Load, Renewable
 from config.site import Site
 from forecasts.grid import Vector
 from models.conditions import Conditions
@@ -103,6 +104,11 @@ def mode_signal(key: Key) -> str:
 
 def values_of(value: float | str, conditions: Conditions) -> Vector:
     return conditions.series[value] if isinstance(value, str) else np.full(len(conditions.grid), value)
+
+
+def full_kw(device: Load | Renewable, conditions: Conditions) -> Vector:
+    """What a load asks for, or a renewable could give. Its series may be per kW of its size."""
+    return device.scale * values_of(device.demand_kw if isinstance(device, Load) else device.available_kw, conditions)
 
 
 def range_of(value: float | str, conditions: Conditions) -> tuple[Vector, Vector]:

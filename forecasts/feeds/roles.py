@@ -18,7 +18,7 @@ class Role:
     load: bool = False
     renewable: bool = False
     ceiling: float = math.inf
-    """For a load, the most that its bus could deliver. For a price, the price of shedding load."""
+    """For a load, the most that its bus could deliver, in the unit of the series. For a price, the shed price."""
 
     @property
     def moves(self) -> bool:
@@ -55,7 +55,7 @@ def _role(site: Site, device: Equipment, key: str, use: str) -> Role:
     if use == "ratio" and isinstance(device, Storage | Converter):
         return Role(_LEAST_RATIO, 1 if isinstance(device, Storage) else 20)
     if isinstance(device, Load):
-        return Role(0, load=True, ceiling=_most_into(site, device.bus))
+        return Role(0, load=True, ceiling=_most_into(site, device.bus) / device.scale)
     return Role(0, load=key == "swaps_per_hour", renewable=key == "available_kw")
 
 

@@ -14,7 +14,7 @@ from models.conditions import Conditions, PlantState, Target
 from models.course import Course, complete_state, follow, stores_of
 from models.dispatch import dispatch
 from models.local_control import SETPOINT, SURPLUS, keep_to_setpoints
-from models.scope import in_service, values_of
+from models.scope import full_kw, in_service
 from scheduler.operation.measurement import Measurement
 from scheduler.operation.setpoints import Setpoints
 
@@ -102,7 +102,7 @@ class SimulatedPlant:
         for name, device in self.site.devices.items():
             kw = setpoints.devices.get(name, {}).get(device.main_bus, 0.0) if setpoints else 0.0
             if isinstance(device, Renewable) and not (setpoints and name in setpoints.curtailed):
-                kw = values_of(device.available_kw, conditions)[0]
+                kw = full_kw(device, conditions)[0]
             elif isinstance(device, Converter) and setpoints is None:
                 kw = self.state.output_kw.get(name, 0.0) * (-1 if device.main_bus == device.input else 1)
             signals[SETPOINT + name] = kw

@@ -16,7 +16,7 @@ from models.conditions import Conditions
 from models.course import full_kwh
 from models.devices.swap_station import onto_rungs
 from models.schedule import Schedule
-from models.scope import in_service, values_of
+from models.scope import full_kw, in_service, values_of
 from scheduler.operation.merit import bus_prices, cost_per_kwh, nodes_of
 
 _DUST_KW = 1e-9
@@ -90,8 +90,7 @@ class _Rule:
             stored_kwh=stored,
             soc={name: stored[name] / (store.capacity_kwh or 1.0) for name, store in stores.items()},
             shed_kw={
-                name: np.array([self._value(load.demand_kw) - self.level[name]])
-                for name, load in site.devices_of(Load).items()
+                name: full_kw(load, self.conditions) - self.level[name] for name, load in site.devices_of(Load).items()
             },
             emissions_kg=np.array(
                 [sum(bought[name] * self._value(one.co2_kg_per_kwh) for name, one in site.devices_of(Supply).items())]
@@ -117,10 +116,9 @@ class _Rule:
             case Supply():
                 most = math.inf if device.import_kw is None else self._value(device.import_kw)
                 return -self._value(device.export_kw), most, 0.0
-            case Renewable():
-                return 0.0, self._value(device.available_kw), self._value(device.available_kw)
-            case Load():
-                return 0.0, self._value(device.demand_kw), self._value(device.demand_kw)
+            case Renewable() | Load():
+                most = float(full_kw(device, self.conditions)[0])
+                return 0.0, most, most
             case Converter() if self.on.get(name, True):
                 return self._converter_range(name, device)
             case Storage():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from config.devices import Renewable, Supply, SwapStation
 from config.site import Site
-from models.scope import values_of
+from models.scope import full_kw
 from scheduler.operation.memory import Run, Source
 
 _DUST_KW = 1e-3
@@ -47,7 +47,7 @@ def setpoints_of(
         curtailed=tuple(
             name
             for name, plant in site.devices_of(Renewable).items()
-            if devices[name][plant.bus] < values_of(plant.available_kw, conditions)[t] - _DUST_KW
+            if devices[name][plant.bus] < full_kw(plant, conditions)[t] - _DUST_KW
         ),
         surplus={bus: float(kw[t]) for bus, kw in schedule.surplus.items()},
         source=run.source,
