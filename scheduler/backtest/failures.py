@@ -1,9 +1,9 @@
 """The outages of a backtest: from a file, or drawn from the devices' reliability."""
 
-import csv
-import io
+import re
 import zlib
 from datetime import datetime
+from itertools import dropwhile
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +11,15 @@ import numpy as np
 from config.errors import InputError, Problem
 from config.site import Site
 from config.suggest import suggest
+from config.text import decode, read_bytes
+from forecasts.files.delimited import read_delimited
+from forecasts.files.sheet import Report
 from scheduler.operation.plant import Failure
 
 _COLUMNS = ("device", "start", "end")
 _EXAMPLE = "Write it like 2024-07-14 06:00 or 2024-07-14T06:00+03:00."
+_DOTTED_DATE = re.compile(r"^(\d\d?)\.(\d\d?)\.(\d{4})")
+_MOST_BYTES = 10_000_000
 _SECONDS_A_YEAR = 8760 * 3600
 
 
@@ -38,15 +43,13 @@ def draw_failures(site: Site, start: int, end: int, seed: int) -> tuple[Failure,
 
 def read_failures(site: Site, path: Path) -> tuple[Failure, ...]:
     """A CSV file with the columns device, start and end. Times with no offset are the site's."""
-    try:
-        text = path.read_text(encoding="utf-8-sig")
-        delimiter = max(",;\t", key=text.partition("\n")[0].count)
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader if "".join(row).strip()]
-    except OSError as error:
-        raise InputError(Problem(f"cannot be read: {error.strerror}", str(path))) from None
-    except (UnicodeError, csv.Error):
-        raise InputError(Problem("is not a CSV file in UTF-8", str(path))) from None
+    text = decode(read_bytes(path, _MOST_BYTES), str(path), expected=site.devices).content
+    rows = [
+        (line, [cell.strip() for cell in cells])
+        for line, cells in read_delimited(text, Report(str(path)), _separator(text)).rows
+        if "".join(cells).strip()
+    ]
+    rows = list(dropwhile(lambda row: "device" not in map(str.lower, row[1]), rows))
     header = [cell.lower() for cell in rows[0][1]] if rows else []
     if not set(_COLUMNS) <= set(header):
         raise InputError(Problem(f"needs the columns {', '.join(_COLUMNS)}", str(path), 1))
@@ -61,6 +64,11 @@ def read_failures(site: Site, path: Path) -> tuple[Failure, ...]:
     return tuple(sorted(failures, key=lambda failure: failure.start))
 
 
+def _separator(text: str) -> str:
+    header = next((line for line in text.lower().splitlines() if all(name in line for name in _COLUMNS)), "")
+    return max(",;\t|", key=header.count)
+
+
 def _failure(site: Site, cells: dict[str, str]) -> Failure:
     device = cells.get("device", "")
     if device not in site.devices:
@@ -73,7 +81,9 @@ def _failure(site: Site, cells: dict[str, str]) -> Failure:
 
 def _moment(site: Site, column: str, text: str) -> float:
     try:
-        moment = datetime.fromisoformat(text)
+        # Spreadsheets save dates by their locale. With dots the day comes first; with slashes nothing tells.
+        iso = _DOTTED_DATE.sub(lambda found: f"{found[3]}-{found[2]:0>2}-{found[1]:0>2}", text)
+        moment = datetime.fromisoformat(re.sub(r" (?=\d:)", " 0", iso))
         return moment.replace(tzinfo=moment.tzinfo or site.zone).timestamp()
     except (ValueError, OverflowError):
         raise ValueError(f"`{column}` is {text!r}, which is not a time. {_EXAMPLE}") from None

@@ -149,3 +149,17 @@ def test_an_outage_file_is_read_in_local_time_and_its_faults_are_listed(tmp_path
     with pytest.raises(InputError, match="Did you mean 'grid'") as raised:
         read_failures(site, path)
     assert [problem.line for problem in raised.value.problems] == [2, 4, 5]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sep=;\r\ndevice;start;end\r\nkälte;15.01.2027 01:00;15.1.2027 3:00\r\n;;\r\n",
+        'Outages, as logged\n\nEnd\tDevice\tStart\n2027-01-15 03:00:00\t"kälte"\t2027-01-15 1:00\n',
+    ],
+)
+def test_an_outage_file_reads_as_spreadsheets_save_it(tmp_path, text, encoding):
+    site, path = site_with(tmp_path, {"kälte": grid()}, timezone="Europe/Berlin"), tmp_path / "outages.csv"
+    path.write_bytes(text.encode(encoding))
+    assert read_failures(site, path) == (Failure("kälte", MIDNIGHT, MIDNIGHT + 2 * HOUR),)
