@@ -36,7 +36,7 @@ from scheduler.executors import InlineExecutor, open_executor
 from scheduler.operation.jobs import Job, JobResult, run_job
 from scheduler.operation.plant import SimulatedPlant
 from scheduler.pages.files import write_files
-from scheduler.pages.series_terminal import print_table
+from scheduler.pages.terminal import print_table
 
 CASE = Path(__file__).parents[2] / "shared" / "cases" / "baltic-park"
 FIT = date(2024, 1, 1), date(2024, 6, 30)

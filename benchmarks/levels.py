@@ -19,7 +19,7 @@ from forecasts.grid import local_midnight
 from scheduler.operation.controller import Controller
 from scheduler.operation.jobs import run_job
 from scheduler.operation.plant import SimulatedPlant
-from scheduler.pages.series_terminal import print_table
+from scheduler.pages.terminal import print_table
 
 SITE = Path(__file__).parents[1] / "config" / "examples" / "swap-park" / "site.yaml"
 DAY = date(2027, 1, 15)

@@ -17,12 +17,10 @@ from models.program import Program, compile_site
 from models.readout import read_schedule
 from models.ride_through import Cover, prepare
 from models.scope import Extension, Role
-from models.solver import NEVER, Deadline, Solver
+from models.solver import NEVER, PLAIN_BRANCHING, Deadline, Solver
 
 # In kWh of shed load. A relative gap would be swamped by the price of a reserve that cannot be held.
 _CHOICE_GAP = 0.2
-# On a day's few switches, these heuristics take longer than the search itself.
-_SMALL_MILP = {f"mip_heuristic_run_{name}": False for name in ("feasibility_jump", "rins", "rens", "root_reduced_cost")}
 
 
 @dataclass(frozen=True)
@@ -73,7 +71,7 @@ def _with_units_chosen(program: Program, problem: LinearProgram, outlook: Outloo
     units = units[problem.integer[units]]
     if not len(units):
         return problem.relaxed()
-    chosen = Solver(problem, **_SMALL_MILP).solve(deadline, absolute_gap=_CHOICE_GAP * program.site.top_shed_price)
+    chosen = Solver(problem, **PLAIN_BRANCHING).solve(deadline, absolute_gap=_CHOICE_GAP * program.site.top_shed_price)
     return problem.with_fixed(units, chosen.require("units to run").values[units].round()).relaxed()
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from config.devices import Converter, Load, Renewable, Storage, Supply, SwapStation
+from config.errors import NoResultError
 from config.network import Branch, Compressor, HeatPipe, Line, Link, NetworkElement, Pipe, VarSource
 from config.site import Site
 from models.audit import accounts, converter, form, gas, heat, power, simple, station, storage
@@ -11,7 +12,7 @@ from models.audit.ledger import Finding, Ledger
 from models.conditions import Conditions
 from models.schedule import Schedule
 
-__all__ = ["Finding", "audit"]
+__all__ = ["Finding", "audit", "require_sound"]
 
 _CHECKS: dict[type, Callable[[Ledger, str, Any], None]] = {
     Converter: converter.check,
@@ -44,3 +45,9 @@ def audit(site: Site, conditions: Conditions, schedule: Schedule) -> list[Findin
             check(ledger)
     accounts.check(ledger)
     return ledger.findings
+
+
+def require_sound(site: Site, conditions: Conditions, schedule: Schedule) -> None:
+    if findings := audit(site, conditions, schedule):
+        listed = " ".join(map(str, findings[:5]))
+        raise NoResultError(f"the schedule failed its audit: {listed} It is withheld. This is a fault in Steadyhub.")

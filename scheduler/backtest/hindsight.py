@@ -6,6 +6,7 @@ import numpy as np
 
 from forecasts.feeds import Feeds
 from forecasts.grid import TimeGrid
+from models.audit import require_sound
 from models.conditions import Conditions, PlantState, Target
 from models.course import Course, follow
 from models.dispatch import dispatch
@@ -13,7 +14,6 @@ from models.scope import in_service
 from models.solver import Deadline
 from scheduler.backtest.accounts import DayAccount
 from scheduler.backtest.study import Study
-from scheduler.operation.jobs import require_sound
 from scheduler.operation.plant import devices_out
 
 _KEPT_DAYS, _FURTHER_DAYS, _MOST_STEPS = 7, 2, 400

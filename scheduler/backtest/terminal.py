@@ -10,7 +10,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextC
 from scheduler.backtest.replay import Replay
 from scheduler.backtest.results import Results
 from scheduler.pages.blocks import Table, number
-from scheduler.pages.series_terminal import plain, print_table
+from scheduler.pages.terminal import plain, print_table
 
 _WORST_DAYS = 3
 

@@ -1,6 +1,5 @@
 """`steadyhub backtest`: replay past days under several policies."""
 
-import math
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -8,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from config.errors import InputError, Problem
-from scheduler.cli.common import JsonOption, SiteArgument, print_json
-from scheduler.cli.forecast import parse_day
+from scheduler.cli.common import ClusterOption, JsonOption, SiteArgument, WorkersOption, print_json
+from scheduler.cli.flags import out_of_range, parse_day
 
 if TYPE_CHECKING:
     from scheduler.backtest.study import Study
@@ -47,8 +46,8 @@ def backtest(
         Path | None, typer.Option(metavar="DIR", help="Where progress is kept. Default: ~/.cache/steadyhub.")
     ] = None,
     fresh: Annotated[bool, typer.Option("--fresh", help="Do not resume an interrupted run.")] = False,
-    workers: Annotated[int | None, typer.Option(min=1, help="Local processes. Default: one a core.")] = None,
-    cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    workers: WorkersOption = None,
+    cluster: ClusterOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Replay past days against a simulated plant, and compare what each policy would have cost."""
@@ -58,20 +57,20 @@ def backtest(
     from config.loader import load_site
     from scheduler.backtest import terminal
     from scheduler.backtest.replay import POLICIES
-    from scheduler.backtest.report import report_files
+    from scheduler.backtest.report import FILE_NAMES, report_files
     from scheduler.backtest.results import Results
     from scheduler.backtest.runner import Checkpoints, default_state_directory, run_study
     from scheduler.backtest.study import Study, prepared
     from scheduler.executors import open_executor
     from scheduler.pages.files import write_files
-    from scheduler.pages.plan_terminal import list_files
-    from scheduler.pages.series_terminal import warn
+    from scheduler.pages.outputs import check_outputs
+    from scheduler.pages.terminal import list_files, warn
 
     site = load_site(site_file)
     seconds = time_limit or min(site.schedule.day_ahead.time_limit_seconds, _DEFAULT_SECONDS)
     study = Study(prepared(site, seconds, hourly, forecast_file, standby), actual.resolve(), first, last)
     if out:
-        _check_out(out, study, outages)
+        check_outputs([out / name for name in FILE_NAMES], study.site, site_file, actual, outages)
     warnings = study.check()
     study = _with_failures(study, outages, seed, warnings)
     warn(warnings)
@@ -95,28 +94,13 @@ def backtest(
 
 
 def _check_flags(days: int, time_limit: float | None, has_two_sources: bool) -> None:
-    problems = []
+    problems = out_of_range({"time-limit": time_limit})
     if not 0 <= days <= _MOST_DAYS:
         problems.append(Problem("is before --from" if days < 0 else "is over ten years after --from", place="--to"))
-    if time_limit is not None and not 0 < time_limit < math.inf:
-        problems.append(Problem(f"{time_limit:g} is not a number of seconds above 0", place="--time-limit"))
     if has_two_sources:
         problems.append(Problem("Give either --outages or --seed, not both."))
     if problems:
         raise InputError(*problems)
-
-
-def _check_out(out: Path, study: "Study", outages: Path | None) -> None:
-    from config.feeds import FileFeed
-    from scheduler.backtest.report import FILE_NAMES
-    from scheduler.pages.files import check_directory
-
-    check_directory(out)
-    inputs = [study.actual, outages, *(feed.path for feed in study.site.feeds.values() if isinstance(feed, FileFeed))]
-    for name in FILE_NAMES:
-        if (out / name).resolve() in {file.resolve() for file in inputs if file}:
-            cause = f"would overwrite the input {out / name}"
-            raise InputError(Problem(cause, place="--out", fix="Name another folder."))
 
 
 def _with_failures(study: "Study", outages: Path | None, seed: int | None, warnings: list[str]) -> "Study":

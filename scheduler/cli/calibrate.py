@@ -8,7 +8,7 @@ import typer
 
 from config.errors import InputError, Problem
 from scheduler.cli.common import JsonOption, SiteArgument, print_json
-from scheduler.cli.forecast import parse_day
+from scheduler.cli.flags import parse_day
 
 if TYPE_CHECKING:
     from config.site import Site
@@ -51,7 +51,7 @@ def calibrate(
     from forecasts import calibration
     from forecasts.feeds import Feeds
     from scheduler.pages import calibration_terminal as terminal
-    from scheduler.pages.series_terminal import warn
+    from scheduler.pages.terminal import warn
 
     site = load_site(site_file)
     outturn = _whole(Feeds.from_file(site, actual), site, period, test_period)

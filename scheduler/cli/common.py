@@ -8,6 +8,8 @@ import typer
 
 SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+ClusterOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+WorkersOption = Annotated[int | None, typer.Option(min=1, help="Local processes. Default: one a core.")]
 
 
 def print_json(document: dict[str, Any]) -> None:

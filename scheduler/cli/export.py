@@ -2,7 +2,7 @@
 
 import json
 import math
-from datetime import date, timedelta
+from datetime import timedelta
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +10,7 @@ import typer
 
 from config.errors import InputError, Problem
 from scheduler.cli.common import JsonOption, print_json
+from scheduler.cli.flags import parse_day
 from scheduler.cli.serving import DEFAULT_STATE, StateOption
 
 
@@ -30,8 +31,8 @@ def export(
 
     store = Store(state)
     timezone = json.loads(store.state("site") or b"{}").get("timezone", "UTC")
-    start = local_midnight(_day(first, "--from"), timezone) if first else -math.inf
-    end = local_midnight(_day(last, "--to") + timedelta(days=1), timezone) if last else math.inf
+    start = local_midnight(parse_day(first, "--from"), timezone) if first else -math.inf
+    end = local_midnight(parse_day(last, "--to") + timedelta(days=1), timezone) if last else math.inf
     if end <= start:
         raise InputError(Problem("comes before --from", place="--to"))
     # A site's own folder is likely to hold a forecast.csv, which is not ours to replace.
@@ -42,12 +43,3 @@ def export(
         print_json({"files": list(map(str, written))})
     else:
         print(f"Wrote {', '.join(path.name for path in written)} to {out}.")
-
-
-def _day(text: str, flag: str) -> date:
-    try:
-        if 1971 <= (day := date.fromisoformat(text)).year <= 2200:
-            return day
-    except ValueError:
-        pass
-    raise InputError(Problem(f"cannot read {text!r}", place=flag, fix="Write a date such as 2027-01-15."))

@@ -1,23 +1,12 @@
 """`steadyhub forecast`: show the series that a day would be planned with."""
 
-from datetime import date
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from config.errors import InputError, Problem
 from scheduler.cli.common import JsonOption, SiteArgument, print_json
-
-
-def parse_day(text: str, flag: str) -> date:
-    try:
-        day = date.fromisoformat(text)
-    except ValueError:
-        raise InputError(Problem(f"{text!r} is not a date", place=flag, fix="Write it like 2027-01-15.")) from None
-    if not 1970 < day.year < 2200:
-        raise InputError(Problem(f"{day} is outside the years 1971 to 2199", place=flag))
-    return day
+from scheduler.cli.flags import parse_day
 
 
 def forecast(
@@ -40,6 +29,7 @@ def forecast(
     from forecasts.feeds import Feeds
     from forecasts.grid import TimeGrid
     from scheduler.pages import series_terminal
+    from scheduler.pages.terminal import warn
 
     site = load_site(site_file).as_built()
     level = site.schedule.day_ahead
@@ -47,7 +37,7 @@ def forecast(
     found = feeds.forecast(TimeGrid.of_day(day, site.timezone, level.step, level.horizon))
     series = found.series | feeds.spare_series(found.grid)
     sources = {name: feeds.feeds_of(name) for name in series}
-    series_terminal.warn(map(str, found.notes))
+    warn(map(str, found.notes))
     if as_json:
         times = [time.isoformat() for time in found.grid.times]
         notes = [asdict(note) for note in found.notes]

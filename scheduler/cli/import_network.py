@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import shlex
 import sys
 from enum import StrEnum
@@ -48,7 +47,7 @@ def import_network(
     entries = entries_of(read_case(source), Choices(flow.value, shed_price, energy_price, load_series))
     header = {"name": Path(source.removeprefix(BUNDLED)).stem, "timezone": timezone, "currency": currency}
     frame = "format: 1\n" + "".join(f"{key}: {json.dumps(value)}\n" for key, value in header.items())
-    _write({out: site_text(frame, entries, source).encode()})
+    write_all_or_none({out: site_text(frame, entries, source).encode()})
     if as_json:
         print_json(
             {"site": str(out), "buses": len(entries.buses), "devices": len(entries.devices), "notes": entries.notes}
@@ -70,15 +69,8 @@ def init_study(
     from config.importers.studies import study_files
 
     files, site = {folder / file: content for file, content in study_files(name).items()}, folder / "site.yaml"
-    _write(files)
+    write_all_or_none(files)
     if as_json:
         print_json({"site": str(site), "files": list(map(str, files))})
     else:
         print(f"Wrote {', '.join(map(str, files))}\n\nNext:\n  see the commands at the top of {site}")
-
-
-def _write(files: dict[Path, bytes]) -> None:
-    if taken := [path for path in files if os.path.lexists(path)]:
-        fix = "Choose another place, or move the file away."
-        raise InputError(*(Problem("exists already, and nothing was written", str(path), fix=fix) for path in taken))
-    write_all_or_none(files)

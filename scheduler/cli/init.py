@@ -25,9 +25,6 @@ def init(
     source = example_folder(example)
     bundled = (file for file in sorted(source.rglob("*")) if file.is_file() and "__pycache__" not in file.parts)
     files = {folder / file.relative_to(source): file.read_bytes() for file in bundled}
-    if taken := [path for path in files if os.path.lexists(path)]:
-        fix = "Choose another folder, or move the file away."
-        raise InputError(*(Problem("exists already, and nothing was written", str(path), fix=fix) for path in taken))
     if not os.path.lexists(folder / SCHEMA_FILE):
         files[folder / SCHEMA_FILE] = schema_text().encode()
     write_all_or_none(files)
@@ -42,6 +39,9 @@ def init(
 
 
 def write_all_or_none(files: dict[Path, bytes]) -> None:
+    if taken := [path for path in files if os.path.lexists(path)]:
+        fix = "Choose another place, or move the file away."
+        raise InputError(*(Problem("exists already, and nothing was written", str(path), fix=fix) for path in taken))
     made: list[Path] = []
     for path, content in files.items():
         try:

@@ -1,6 +1,5 @@
 """`steadyhub plan`: choose what to build."""
 
-import math
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,13 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from config.errors import InputError, Problem
-from scheduler.cli.common import JsonOption, SiteArgument, print_json
+from scheduler.cli.common import ClusterOption, JsonOption, SiteArgument, WorkersOption, print_json
+from scheduler.cli.flags import out_of_range
 
 if TYPE_CHECKING:
     from models.planning.plan import Plan
 
-ClusterOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
-WorkersOption = Annotated[int | None, typer.Option(min=1, help="Local processes. Default: one a core.")]
 _FOLDER_FILES = ("site.yaml", "report.html", "plan.json", "days.csv")
 _FLAGS_OF = {"cvar": ("alpha", "weight"), "kl": ("radius", "confidence", "samples")}
 
@@ -75,16 +73,16 @@ def plan(
     from models.planning.study import plan_capacity
     from models.solver import Deadline
     from scheduler.executors import open_executor
-    from scheduler.pages.plan_terminal import list_files, warn
+    from scheduler.pages.outputs import check_outputs
+    from scheduler.pages.terminal import list_files, warn
     from scheduler.planning import plan_documents, plan_words, terminal
     from scheduler.planning.history import read_history
     from scheduler.planning.interrupts import Interrupts
-    from scheduler.planning.outputs import check_outputs
 
     site = load_site(site_file)
     planning, files = planning_of(site), _files(out, report)
     extreme_file = planning.extreme_days.history if planning.extreme_days else None
-    check_outputs(files.values(), site_file, site)
+    check_outputs(files.values(), site, site_file)
     history = read_history(site, planning.history)
     extreme = read_history(site, extreme_file) if extreme_file else None
     is_typical = method in ON_TYPICAL_DAYS
@@ -122,19 +120,7 @@ def plan(
 
 
 def _check_flags(flags: dict[str, Any]) -> None:
-    ranges = {
-        "alpha": (lambda value: 0 <= value < 1, "at least 0 and below 1", "For the dearest 5% of days, write 0.95."),
-        "weight": (lambda value: 0 <= value <= 1, "from 0 to 1", "For half, write 0.5."),
-        "radius": (lambda value: 0 <= value < math.inf, "a number of 0 or more", None),
-        "confidence": (lambda value: 0 < value < 1, "between 0 and 1", "For 95%, write 0.95."),
-        "gap": (lambda value: 0 <= value <= 1, "a fraction from 0 to 1", "For 1%, write 0.01."),
-        "time-limit": (lambda value: 0 < value < math.inf, "a number of seconds above 0", None),
-    }
-    problems = [
-        Problem(f"{flags[flag]:g} is not {wanted}", place=f"--{flag}", fix=fix)
-        for flag, (is_valid, wanted, fix) in ranges.items()
-        if flags.get(flag) is not None and not is_valid(flags[flag])
-    ]
+    problems = out_of_range(flags)
     if "radius" in flags and ("confidence" in flags or "samples" in flags):
         problems.append(
             Problem(
@@ -158,7 +144,7 @@ def _write(files: dict[str, Path], found: "Plan", interrupted: bool, warnings: l
     import json
 
     from models.planning.choices import planning_of
-    from scheduler.planning.outputs import write_outputs
+    from scheduler.pages.outputs import write_outputs
     from scheduler.planning.plan_documents import days_csv, plan_json, plan_report
     from scheduler.planning.site_file import site_text
 

@@ -6,8 +6,7 @@ from typing import Annotated
 
 import typer
 
-from scheduler.cli.common import JsonOption, SiteArgument, print_json
-from scheduler.cli.plan import ClusterOption, WorkersOption
+from scheduler.cli.common import ClusterOption, JsonOption, SiteArgument, WorkersOption, print_json
 
 _HOUR = timedelta(hours=1)
 
@@ -27,15 +26,15 @@ def reliability(
     from models.planning.reliability.assessment import assess
     from models.solver import NEVER
     from scheduler.executors import open_executor
-    from scheduler.pages.plan_terminal import list_files, warn
+    from scheduler.pages.outputs import check_outputs, write_outputs
+    from scheduler.pages.terminal import list_files, warn
     from scheduler.planning import reliability_documents as documents
     from scheduler.planning import terminal
     from scheduler.planning.history import read_history
     from scheduler.planning.interrupts import Interrupts
-    from scheduler.planning.outputs import check_outputs, write_outputs
 
     described = load_site(site_file)
-    check_outputs([report] if report else [], site_file, described)
+    check_outputs([report] if report else [], described, site_file)
     site, step = described.as_built(), described.schedule.day_ahead.step
     # Only steps that divide an hour stay equal through a change of the clocks.
     history = read_history(site, planning_of(site).history, _HOUR if _HOUR % step else step)

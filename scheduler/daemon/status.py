@@ -28,9 +28,7 @@ class Status:
         return setpoints_of(self.site, run, now, self.memory.orders.outages, self.estimated) if run else None
 
     def latest(self, level: Level) -> Run | None:
-        """The last good run of a level. For day-ahead that is tomorrow's, once there is one."""
-        plans = self.memory.plans
-        return (plans[max(plans)] if plans else None) if level == "day_ahead" else self.memory.rolling.get(level)
+        return self.memory.latest(level)
 
     def local(self, moment: float) -> str:
         return datetime.fromtimestamp(moment, self.site.zone).isoformat(timespec="seconds")

@@ -114,9 +114,7 @@ class Controller:
         return setpoints_of(self.site, run, now, self.outages, self.estimated) if run else None
 
     def latest(self, level: Level) -> Run | None:
-        """The last good run of a level. For day-ahead that is tomorrow's, once there is one."""
-        plans = self.memory.plans
-        return (plans[max(plans)] if plans else None) if level == "day_ahead" else self.memory.rolling.get(level)
+        return self.memory.latest(level)
 
     def schedule(self, level: Level) -> Schedule | None:
         return run.result.schedule if (run := self.latest(level)) else None

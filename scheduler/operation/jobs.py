@@ -7,7 +7,7 @@ from typing import Literal
 
 from config.errors import NoResultError
 from config.site import Site
-from models.audit import audit
+from models.audit import require_sound
 from models.conditions import Conditions
 from models.course import Course
 from models.margin import Margin
@@ -127,8 +127,3 @@ def _running_as(outlook: Course, conditions: Conditions) -> Conditions:
         for name, on in commitment.items() if outlook.covers(edge) else ():
             on[t] = outlook.schedule.commitment[name][outlook.schedule.grid.step_at(edge) or 0]
     return replace(conditions, commitment=commitment)
-
-
-def require_sound(site: Site, conditions: Conditions, schedule: Schedule) -> None:
-    if findings := audit(site, conditions, schedule):
-        raise NoResultError("the schedule failed its audit: " + " ".join(map(str, findings[:5])))

@@ -8,7 +8,7 @@ from typing import Literal
 from forecasts.grid import TimeGrid, Vector
 from models.conditions import Conditions
 from models.course import Course
-from scheduler.operation.jobs import JobResult
+from scheduler.operation.jobs import JobResult, Level
 from scheduler.operation.orders import Orders
 from scheduler.operation.tracker import Tracker
 
@@ -52,6 +52,11 @@ class Memory:
     real_time_failed: bool = False
     running: dict[date, Running] = field(default_factory=dict)
     no_standby_until: float = 0.0
+
+    def latest(self, level: Level) -> Run | None:
+        """The last good run of a level. For day-ahead that is tomorrow's, once there is one."""
+        plans = self.plans
+        return (plans[max(plans)] if plans else None) if level == "day_ahead" else self.rolling.get(level)
 
     def plan_at(self, moment: float) -> Run | None:
         """Where a long horizon overlaps the next day's, the later plan holds."""

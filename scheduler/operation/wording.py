@@ -12,6 +12,8 @@ _MISSES = {
     "ramp": "{device} is turned down faster than its ramp limit, by {amount} kWh.",
     "priority": "{device} moves {amount} kWh of batteries out of turn.",
     "pin": "{device} cannot keep to its pin, by {amount} kWh.",
+    "pressure": "{device} cannot keep to its pressure limits, by {amount} kWh of gas.",
+    "temperature": "{device} lacks {amount} kWh of heat to keep to its temperature limits.",
     "carbon_cap": "The daily carbon cap is exceeded by {amount} kg.",
 }
 

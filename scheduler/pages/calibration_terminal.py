@@ -12,7 +12,7 @@ from ruamel.yaml import YAML
 
 from config.uncertainty import Uncertainty
 from forecasts.calibration import Calibration, Coverage
-from scheduler.pages.series_terminal import plain, print_table
+from scheduler.pages.terminal import plain, print_table
 
 _FEW_DAYS = 60
 

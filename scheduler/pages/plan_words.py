@@ -9,18 +9,10 @@ import numpy as np
 from config.devices import Supply
 from config.site import Site
 from forecasts.grid import TimeGrid, Vector
-from models.schedule import DayAheadPlan, Miss, Schedule
+from models.schedule import DayAheadPlan, Schedule
+from scheduler.operation.wording import describe_miss
 from scheduler.pages.blocks import Figure, Table, Text, number
 
-_MISSES = {
-    "end_target": "{device} ends {amount} kWh below its target.",
-    "min_load": "{device} runs {amount} kWh below its minimum load.",
-    "min_soc": "{device} stays up to {amount} kWh below its lowest allowed charge.",
-    "max_soc": "{device} stays up to {amount} kWh above its highest allowed charge.",
-    "ramp": "{device} exceeds its ramp limit by {amount} kWh.",
-    "pin": "{device} is {amount} kWh off the power that it is pinned at.",
-    "carbon_cap": "Emissions are {amount} kg above the cap.",
-}
 _COSTS = {
     "energy": "Imports less exports",
     "running": "Running and throughput",
@@ -54,11 +46,6 @@ def _clock(grid: TimeGrid, edge: int) -> str:
     return moment.strftime(f"{'%a ' if days else ''}%H:%M{' %Z' if twice else ''}")
 
 
-def miss_in_words(miss: Miss) -> str:
-    sentence = _MISSES.get(miss.kind, "{device} misses its {kind} limit by {amount}.")
-    return sentence.format(device=miss.device, kind=miss.kind, amount=number(miss.amount))
-
-
 def emissions(site: Site, kg: float, note: str) -> Figure:
     """A site that states no emission factor does not emit nothing."""
     if not any(supply.co2_kg_per_kwh for supply in site.devices_of(Supply).values()):
@@ -76,7 +63,7 @@ def shortfalls(schedule: Schedule) -> list[Text]:
     for station, details in schedule.details.items():
         if (missed := float(np.sum(details.get("missed_swaps", 0)))) > _NOTICEABLE:
             found.append(Text(f"{station} misses {number(missed)} swaps.", "bad"))
-    return found + [Text(miss_in_words(miss), "warn") for miss in schedule.misses]
+    return found + [Text(describe_miss(miss), "warn") for miss in schedule.misses]
 
 
 @dataclass(frozen=True)

@@ -1,35 +1,13 @@
 """A day's series, for people at a terminal."""
 
 import math
-import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from config.site import Site
 from forecasts.grid import TimeGrid, Vector
-
-
-def plain(text: str) -> str:
-    """Names come from users' files, and must not steer the terminal."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
-def warn(lines: Iterable[str]) -> None:
-    for line in lines:
-        print(f"Warning: {plain(line)}", file=sys.stderr)
-
-
-def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> None:
-    """Nothing is cut short to fit: a clipped number would be a wrong one."""
-    cells = [[plain(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for row in (cells[0], ["-" * width for width in widths], *cells[1:]):
-        print(
-            "  ".join(
-                cell.ljust(widths[at]) if at in left else cell.rjust(widths[at]) for at, cell in enumerate(row)
-            ).rstrip()
-        )
+from scheduler.pages.terminal import plain, print_table
 
 
 def print_forecast(

@@ -145,7 +145,7 @@ def test_bad_input_is_named_and_nothing_is_written(run, tmp_path, flags, named):
 def test_out_never_overwrites_an_input(run, tmp_path):
     forecast = shutil.copy(TINY.parent / "forecast.csv", tmp_path / "schedule.csv")
     status, _, err = run(TINY, *DAY, "--forecast", forecast, "--out", tmp_path)
-    assert (status, "would overwrite" in err) == (2, True)
+    assert (status, "would be overwritten" in err) == (2, True)
     assert forecast.read_bytes() == (TINY.parent / "forecast.csv").read_bytes()
 
 

@@ -10,6 +10,7 @@ from config.site import Carbon, Site
 from forecasts.grid import TimeGrid, Vector
 from forecasts.scenarios import Day
 from models.conditions import Conditions, PlantState, Target
+from models.course import complete_state, energy_kwh, full_kwh, stores_of
 from models.planning.days import Relaxations, with_whole_modes
 from models.planning.variants import shedding_only, with_keys
 from models.program import Program, compile_site
@@ -80,8 +81,7 @@ def _unserved_kw(site: Site, schedule: Schedule) -> Vector:
     for name, load in site.devices_of(Load).items():
         unserved[load.bus] += schedule.shed_kw[name]
     for name, station in site.devices_of(SwapStation).items():
-        swap_kwh = station.band_kwh * (len(station.initial_batteries) - 1)
-        unserved[station.bus] += swap_kwh * schedule.details[name]["missed_swaps"] / schedule.grid.hours
+        unserved[station.bus] += full_kwh(station) * schedule.details[name]["missed_swaps"] / schedule.grid.hours
     return np.column_stack(list(unserved.values()))
 
 
@@ -99,11 +99,7 @@ def _state(levels: Levels) -> PlantState:
 
 
 def _initial_kwh(site: Site) -> dict[str, float]:
-    stores = {name: (one.initial_soc or 0) * (one.capacity_kwh or 0) for name, one in site.devices_of(Storage).items()}
-    return stores | {
-        name: one.band_kwh * sum(band * count for band, count in enumerate(one.initial_batteries))
-        for name, one in site.devices_of(SwapStation).items()
-    }
+    return {name: energy_kwh(site, complete_state(site), name) for name in stores_of(site)}
 
 
 def run_baseline(site: Site, days: Sequence[Day]) -> Baseline:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 from models.margin import Margin
 from scheduler.operation.memory import Run
+from scheduler.operation.wording import describe_miss
 from scheduler.pages.blocks import Figure, Text, Tone, number
 from scheduler.pages.dashboard.scene import SOURCE_NAMES, Scene, duration
-from scheduler.pages.plan_words import PlanWords, emissions, miss_in_words
+from scheduler.pages.plan_words import PlanWords, emissions
 
 _HEADLINES: dict[Tone, str] = {"bad": "Action needed", "warn": "Needs attention", "good": "All is well"}
 _ORDER = ("bad", "warn", "good", "plain")
@@ -74,7 +75,7 @@ def _service(scene: Scene) -> Iterator[Text]:
         yield Text(f"{_outage(scene, margin)} is covered for {_hours(margin)} of {margin.required_hours:g} h.", "warn")
     if run := scene.status.memory.in_force(scene.now):
         misses = (miss for miss in run.result.schedule.misses if miss.kind != "end_target")
-        yield from (Text(miss_in_words(miss), "warn") for miss in misses)
+        yield from (Text(describe_miss(miss), "warn") for miss in misses)
 
 
 def _plant(scene: Scene) -> Iterator[Text]:

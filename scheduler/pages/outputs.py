@@ -1,4 +1,4 @@
-"""The files that a study writes, none of which may replace one of its inputs."""
+"""The files that a command writes, none of which may replace one of its inputs."""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -9,9 +9,9 @@ from config.site import Site
 from scheduler.pages.files import check_directory, write_files
 
 
-def check_outputs(outputs: Iterable[Path], site_file: Path, site: Site) -> None:
-    """Before the long work starts."""
-    inputs: list[Path | None] = [site_file, *(feed.path for feed in site.feeds.values() if isinstance(feed, FileFeed))]
+def check_outputs(outputs: Iterable[Path], site: Site, *others: Path | None) -> None:
+    """Before the long work starts. `others` are the inputs that the site does not name."""
+    inputs = [*others, *(feed.path for feed in site.feeds.values() if isinstance(feed, FileFeed))]
     if planning := site.planning:
         inputs += [planning.history, planning.extreme_days.history if planning.extreme_days else None]
     taken = {path.resolve() for path in inputs if path}

@@ -1,0 +1,36 @@
+"""Reads and checks the flags that several commands have."""
+
+import math
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+from config.errors import InputError, Problem
+
+_RANGES = {
+    "alpha": (lambda value: 0 <= value < 1, "at least 0 and below 1", "For the dearest 5% of days, write 0.95."),
+    "weight": (lambda value: 0 <= value <= 1, "from 0 to 1", "For half, write 0.5."),
+    "radius": (lambda value: 0 <= value < math.inf, "a number of 0 or more", None),
+    "confidence": (lambda value: 0 < value < 1, "between 0 and 1", "For 95%, write 0.95."),
+    "gap": (lambda value: 0 <= value <= 1, "a fraction from 0 to 1", "For 1%, write 0.01."),
+    "time-limit": (lambda value: 0 < value < math.inf, "a number of seconds above 0", None),
+}
+
+
+def out_of_range(flags: Mapping[str, Any]) -> list[Problem]:
+    """Flags go by their names without the dashes. None stands for one that was not given."""
+    return [
+        Problem(f"{flags[flag]:g} is not {wanted}", place=f"--{flag}", fix=fix)
+        for flag, (is_valid, wanted, fix) in _RANGES.items()
+        if flags.get(flag) is not None and not is_valid(flags[flag])
+    ]
+
+
+def parse_day(text: str, flag: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise InputError(Problem(f"{text!r} is not a date", place=flag, fix="Write it like 2027-01-15.")) from None
+    if not 1970 < day.year < 2200:
+        raise InputError(Problem(f"{day} is outside the years 1971 to 2199", place=flag))
+    return day
