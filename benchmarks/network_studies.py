@@ -81,13 +81,13 @@ def timed_plan(site: Site, request: Request, cap: float, executor: Executor) -> 
     return plan, f"{'no bound' if gap is None else f'{gap:.2%}'} at {seconds:.0f} s"
 
 
-def drawn_day(site: Site, day: Day, seed: int) -> Day:
-    """Each value anywhere in its range, whatever the budgets: so the day need not lie in the set."""
+def drawn_day(site: Site, day: Day, seed: int, lasting: bool) -> Day:
+    """Errors anywhere in their ranges, whatever the budgets: one for each step, or one that lasts all day."""
     draw, series = np.random.default_rng(seed), dict(day.series)
     for name, uncertainty in site.uncertainty.series.items():
         [interval] = uncertainty.intervals
         down, up = (interval.deviation or side for side in (interval.deviation_down, interval.deviation_up))
-        series[name] = series[name] * draw.uniform(1 - down, 1 + up, len(day.grid))
+        series[name] = series[name] * draw.uniform(1 - down, 1 + up, 1 if lasting else len(day.grid))
     return replace(day, series=series)
 
 
@@ -98,15 +98,15 @@ def keeps_the_cap(built: Site, day: Day) -> bool:
 
 def wind_gas(site: Site, cases: list[str], arguments: argparse.Namespace, executor: Executor) -> None:
     [day] = read_history(site, site.planning.history).days
-    unseen = [drawn_day(site, day, seed) for seed in range(arguments.days)]
+    draws = [[drawn_day(site, day, seed, lasting) for seed in range(arguments.days)] for lasting in (False, True)]
     carbon = Carbon(cap_kg_per_day=site.planning.co2_cap_kg_per_year.amount / DAYS_A_YEAR)
-    print_header("Left out", "To 1%", "Wind, MW", f"Of {len(unseen)} drawn days, within the cap", "The paper")
+    print_header("Left out", "To 1%", "Wind, MW", "Cap kept, errors by step", "Cap kept, errors all day", "The paper")
     for case in cases:
         plan, seconds = timed_plan(without(site, case), Request("robust"), arguments.cap, executor)
         built = plan.appraisal.built(site).model_copy(update={"carbon": carbon})
-        kept = np.mean(list(executor.map(partial(keeps_the_cap, built), unseen, chunksize=25)))
+        kept = [np.mean(list(executor.map(partial(keeps_the_cap, built), days, chunksize=25))) for days in draws]
         megawatts = sum(purchase.amount for purchase in plan.appraisal.purchases) / 1000
-        print_row(case, seconds, f"{megawatts:,.0f}", f"{kept:.1%}", WIND_CASES[case])
+        print_row(case, seconds, f"{megawatts:,.0f}", *(f"{share:.1%}" for share in kept), WIND_CASES[case])
 
 
 def feeder_hub(site: Site, arguments: argparse.Namespace, executor: Executor) -> None:
@@ -138,7 +138,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--only", default="nan,nan-hourly,cao,plain", type=lambda text: text.split(","))
     parser.add_argument("--cap", type=float, default=300, help="seconds for each plan")
-    parser.add_argument("--days", type=int, default=500, help="drawn days on which each wind design is tried")
+    parser.add_argument("--days", type=int, default=200, help="drawn days on which each wind design is tried")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch, open_executor(None, 2) as executor:
         if "nan" in arguments.only:

@@ -14,7 +14,7 @@ from models.program import Program, compile_site
 from models.readout import read_schedule
 from models.schedule import Schedule
 from models.scope import Extension, Options, Role
-from models.solver import NEVER, Deadline, Solver
+from models.solver import NEVER, Deadline, Solution, Solver
 
 
 def options_for(conditions: Conditions, extensions: tuple[Extension, ...] = ()) -> Options:
@@ -38,26 +38,27 @@ def dispatch(
     program = compile_site(site, conditions.grid, options_for(conditions, extensions))
     inputs = program.inputs(conditions)
     problem = program.bind(inputs)
-    values = solve_with_modes(problem, program.columns_with(Role.MODE), deadline, gap).require("schedule").values
-    whole = values
+    continuous = solve_with_modes(problem, program.columns_with(Role.MODE), deadline, gap).require("schedule")
+    whole = values = continuous.values
     if whole_charger_steps and any(station.priority == "strict" for station in site.devices_of(SwapStation).values()):
         # Rounding can change whose turn it is, so the counts must be chosen together with the modes.
         is_whole = problem.integer | ((program.roles == Role.COUNT) & (program.steps < whole_charger_steps))
         whole = Solver(replace(problem, integer=is_whole)).solve_surely(deadline, gap).require("schedule").values
     integers = np.flatnonzero(problem.integer)
     problem = problem.with_fixed(integers, whole[integers].round())
-    whole = _round_counts(program, problem, whole, whole_charger_steps)
+    whole = _round_counts(program, problem, whole, whole_charger_steps, continuous)
     schedule = read_schedule(program, conditions.grid, inputs, _break_ties(program, inputs, problem, whole))
     return replace(schedule, rounding_cost=max(float(problem.cost @ (whole - values)), 0.0))
 
 
-def _round_counts(program: Program, problem: LinearProgram, values: Vector, steps: int) -> Vector:
+def _round_counts(program: Program, problem: LinearProgram, values: Vector, steps: int, near: Solution) -> Vector:
     """Step by step, take the cheaper of rounding down and up, and let the later steps make up for it."""
     counts = program.columns_with(Role.COUNT)
     counts = counts[program.steps[counts] < steps]
     if np.allclose(values[counts], values[counts].round(), rtol=0, atol=1e-6):
         return values
     solver = Solver(problem)
+    solver.start_at(near)
     for column in counts[np.argsort(program.steps[counts], kind="stable")][:, None]:
         choices = np.unique([np.floor(values[column] + 1e-6), np.ceil(values[column] - 1e-6)])[:, None]
         if len(choices) > 1:

@@ -77,6 +77,8 @@ class Solution:
     row_duals: Vector
     """The change in cost per unit of each row's bound. Only an optimal LP has duals."""
     reduced_costs: Vector
+    basis: Any = None
+    """Of an optimal LP, for `Solver.start_at`."""
 
     @property
     def found(self) -> bool:
@@ -152,6 +154,11 @@ class Solver:
         """Start from where the solver of a program of the same shape ended."""
         _check(self._highs.setBasis(other._highs.getBasis()), "the basis")
 
+    def start_at(self, solution: Solution) -> None:
+        """Start an LP from the solution of one of the same shape. That of a MILP is of no use, and is passed over."""
+        if solution.basis is not None and solution.basis.valid:
+            _check(self._highs.setBasis(solution.basis), "the basis")
+
     def start_from(self, columns: Vector, values: Vector) -> None:
         """Offer a MILP part of a solution to complete."""
         self._highs.setSolution(len(columns), columns.astype(np.int32), values.astype(float))
@@ -200,7 +207,8 @@ class Solver:
         values = np.array(solution.col_value)
         if self._is_mip:
             return Solution(status, objective, min(info.mip_dual_bound, objective), values, _NOTHING, _NOTHING)
-        return Solution(status, objective, objective, values, np.array(solution.row_dual), np.array(solution.col_dual))
+        duals = np.array(solution.row_dual), np.array(solution.col_dual)
+        return Solution(status, objective, objective, values, *duals, self._highs.getBasis())
 
 
 def _check(status: highspy.HighsStatus, what: str) -> None:
