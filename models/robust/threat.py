@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from config.devices import Storage
 from forecasts.grid import Vector
 from models.robust.errors import Adversary
 from models.robust.inner import InnerLoop
@@ -18,6 +19,8 @@ from models.robust.policy.bounds import Policies
 from models.solver import Deadline
 
 _RESTARTS = 12
+# Beyond this the full buffer's LP is so slow that a lean one comes first, and a family is sooner divided.
+_MANY_STORES = 6
 Attempt = Callable[[float, Deadline], None]
 
 
@@ -40,7 +43,9 @@ class Threat:
         self.worst = Outcome(Scenario(union(family), self._errors.base), -np.inf, -np.inf)
         self.upper = upper
         self._best_buffer: tuple[float, Outcome | None] = np.inf, None
-        buffers = partial(self._try_buffer, 0), partial(self._try_buffer, 1)
+        buffers: list[Attempt] = [partial(self._try_buffer, 0), partial(self._try_buffer, 1)]
+        if len(intact.period.site.devices_of(Storage)) > _MANY_STORES:
+            buffers = [self._try_lean_buffer, *(buffers if self.is_single else [])]
         cheap: list[Attempt] = [self._try_fixed_path, self._climb_again, *buffers]
         dear: list[Attempt] = [self._try_foresight, self._try_branching] if self.is_single else []
         self.attempts = [] if effort.textbook else [*cheap, *dear]
@@ -120,6 +125,9 @@ class Threat:
 
     def _try_fixed_path(self, threshold: float, deadline: Deadline) -> None:
         self._lower_upper(self._policies(self.settle()).fixed_path(deadline))
+
+    def _try_lean_buffer(self, threshold: float, deadline: Deadline) -> None:
+        self._lower_upper(self._policies(self.settle()).lean_buffer(self._samples, deadline))
 
     def _try_buffer(self, sample: int, threshold: float, deadline: Deadline) -> None:
         """With the modes of one sample. The worst case's own can be poor where an opposite error fills a store."""

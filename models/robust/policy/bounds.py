@@ -29,6 +29,12 @@ class Policies:
         """Stores keep to one path, and the other devices answer each error within its step."""
         return self._rule(self._recourse, self._errors, self._in_step & ~self._quantities.feeds_state).bound(deadline)
 
+    def lean_buffer(self, samples: Sequence[Vector], deadline: Deadline) -> float:
+        """A buffer in which a store answers an error only if true operation is seen to use it so."""
+        is_worthwhile = ~self._quantities.feeds_state | self._probe.movers(self._errors, samples, deadline)
+        rule = self._rule(self._recourse, self._errors, self._in_step & is_worthwhile)
+        return rule.bound(deadline, likely=self._probe.binding(samples))
+
     def buffer(self, samples: Sequence[Vector], best: float, deadline: Deadline) -> float:
         """Stores answer within the step too, and stay shifted."""
         rule = self._rule(self._recourse, self._errors, self._in_step)

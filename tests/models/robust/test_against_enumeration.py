@@ -70,6 +70,7 @@ def upper_bounds(operation, true):
     errors = operation.period.errors
     policies, samples = Policies(operation.recourse(operation.solve(errors.base, 0), "netted"), errors), [errors.base]
     yield policies.fixed_path(NEVER)
+    yield policies.lean_buffer(samples, NEVER)
     yield policies.buffer(samples, np.inf, NEVER)
     yield policies.foresight([*samples, *errors.reach], np.inf, NEVER)
     yield policies.branching(errors.base, true - 1e-3 * (1 + abs(true)), NEVER)[0]
