@@ -1,4 +1,4 @@
-"""How the time to a proven 1% grows with steps, horizon, outages and devices.
+"""How the time to a proven 1% grows with steps, horizon, outages, devices and the set's width.
 
 python -m benchmarks.growth [--only TEXT] [--cap SECONDS]
 """
@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from benchmarks.backtest import TEST, calibrated
 from benchmarks.cases import conditions_of, print_header, print_row, site_named, timed
 from config.site import Site
 from models.day_ahead import Settings
@@ -41,12 +42,19 @@ def tenfold(keys: Keys) -> None:
             failing += [f"{name}_{number}" for number in range(10)]
 
 
+def fitted_set(keys: Keys) -> None:
+    """The wide set that covers nine days in ten, as the backtest uses it."""
+    keys |= calibrated(Site.model_validate(keys), *TEST)[0].model_dump(mode="json", exclude_none=True)
+
+
 VARIANTS: list[tuple[str, str, str, Callable[[Keys], None]]] = [
     ("as it is", "baltic-park", "2024-11-15", lambda keys: None),
     ("96 steps", "baltic-park", "2024-11-15", partial(day_ahead, step="15min")),
     ("48 hours", "baltic-park", "2024-11-15", partial(day_ahead, horizon="48h")),
     ("two 6-hour outages", "baltic-park", "2024-11-15", partial(outages, duration="6h", events=2)),
     ("ten times the converters and stores", "baltic-park", "2024-11-15", tenfold),
+    ("calibrated set", "baltic-park", "2024-11-15", fitted_set),
+    ("calibrated set", "baltic-park", "2024-07-15", fitted_set),
     ("as it is", "campus", "2016-01-15", lambda keys: None),
     ("96 steps", "campus", "2016-01-15", partial(day_ahead, step="15min")),
     ("48 hours", "campus", "2016-01-15", partial(day_ahead, horizon="48h")),

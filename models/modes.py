@@ -33,7 +33,7 @@ def solve_with_modes(
     gap: float = 1e-7,
     relaxation: Solution | None = None,
 ) -> Solution:
-    """Relax the modes, and turn to a MILP only if rounding them costs more than `gap`.
+    """Relax the modes, and turn to a MILP only if rounding them, at once or one by one, costs more than `gap`.
 
     The deadline ends the search for a better solution, never for the first. `relaxation` is the solution
     with the modes relaxed, if the caller has it.
@@ -45,7 +45,9 @@ def solve_with_modes(
     if not len(conflicts):
         return replace(relaxation, values=point)
     best = _with_modes_of(program, point, relaxation.bound)
-    if best.found and best.objective - best.bound <= gap * max(abs(best.objective), 1):
+    if not _is_within(gap, best) and (dived := _dive(program, modes, relaxation, deadline)) is not None:
+        best = min(best, _with_modes_of(program, dived, relaxation.bound), key=lambda solution: solution.objective)
+    if _is_within(gap, best):
         return best
     solver = Solver(program, **PLAIN_BRANCHING)
     if best.found:
@@ -55,6 +57,36 @@ def solve_with_modes(
     if exact.objective < best.objective:
         best = _with_modes_of(program, exact.values, bound)
     return replace(best, status=exact.status, bound=min(bound, best.objective))
+
+
+def _is_within(gap: float, solution: Solution) -> bool:
+    return solution.found and solution.objective - solution.bound <= gap * max(abs(solution.objective), 1)
+
+
+def _dive(program: LinearProgram, modes: Vector, relaxation: Solution, deadline: Deadline) -> Vector | None:
+    """Fix one conflicting mode at a time to its cheaper value, and let the flows adapt. None at a dead end.
+
+    Branching is slow to find as good a point where modes depend on each other, as under strict priority.
+    """
+    others = np.setdiff1d(np.flatnonzero(program.integer), modes)
+    solver = Solver(program.with_fixed(others, relaxation.values[others].round()).relaxed())
+    solver.start_at(relaxation)
+    unfixed, solution = modes, relaxation
+
+    def with_value(mode: Vector, value: float) -> tuple[float, Solution]:
+        solver.set_bounds(mode, np.array([value]), np.array([value]))
+        return value, solver.solve(deadline)
+
+    while solution.found:
+        point, conflicts = round_modes(program, modes, solution.values)
+        mode = np.intersect1d(conflicts, unfixed)[:1]
+        if not len(mode):
+            return point
+        trials = [with_value(mode, value) for value in (0.0, 1.0)]
+        value, solution = min(trials, key=lambda trial: trial[1].objective)
+        solver.set_bounds(mode, np.array([value]), np.array([value]))
+        unfixed = np.setdiff1d(unfixed, mode)
+    return None
 
 
 def _with_modes_of(program: LinearProgram, point: Vector, bound: float) -> Solution:

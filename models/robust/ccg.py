@@ -84,7 +84,7 @@ def solve_robust(
     interrupted = Event()
     deadline = Deadline.after(settings.time_limit).unless(interrupted)
     with ThreadPoolExecutor(settings.threads) as pool, ThreadPoolExecutor(1) as foreground:
-        effort = Effort(pool, deadline, max(settings.gap, _SMALLEST_GAP) / 100, settings.method == "textbook")
+        effort = Effort(pool, deadline, max(settings.gap, _SMALLEST_GAP) / 10, settings.method == "textbook")
         search = _Search(periods, first_stage or FirstStage(), settings, effort, progress)
         result = foreground.submit(search.run, earlier)
         try:

@@ -19,6 +19,8 @@ from models.solver import NEVER, Deadline, Solution, Solver
 
 _LONGEST_CLIMB = 12
 _GRACE_SECONDS = 1
+# Of what is left, for one scenario: a hard one must leave time to prove a bound.
+_SHARE_OF_TIME = 0.1
 
 
 @dataclass(frozen=True)
@@ -97,9 +99,10 @@ class Operation:
         return best or self.estimate(self.period.errors.base)
 
     def solve(self, shift: Vector, gap: float) -> Outcome:
-        """With whole modes. Once the search's time is up, the cost may be further than `gap` above the least."""
+        """With whole modes. If its share of the time runs out, the cost may be further than `gap` above the least."""
         problem, relaxation = self._relax(shift)
-        deadline = Deadline.after(_GRACE_SECONDS) if self._deadline.remaining < _GRACE_SECONDS else self._deadline
+        share = self._deadline.remaining * _SHARE_OF_TIME
+        deadline = Deadline.after(_GRACE_SECONDS) if share < _GRACE_SECONDS else self._deadline.within(share)
         solution = solve_with_modes(problem, self._modes, deadline, gap, relaxation).require("way to operate the site")
         return Outcome(Scenario(self.outage, shift), relaxation.objective, solution.objective, solution.values)
 

@@ -10,6 +10,9 @@ from forecasts.grid import TimeGrid
 from models.audit import audit
 from models.conditions import Conditions
 from models.day_ahead import Settings, plan_day
+from models.robust.ccg import solve_robust
+from models.robust.period import Period
+from models.scope import Options
 from tests.support import CASES, SWAP_PARK, shared
 
 
@@ -67,3 +70,14 @@ def test_bounds_only_ever_close_in():
     assert tuple(steps) == plan.history
     assert lowers == sorted(lowers)
     assert uppers == sorted(uppers, reverse=True)
+
+
+def test_strict_priority_gets_a_proof_though_its_modes_depend_on_each_other():
+    site, conditions = case(SWAP_PARK / "site.yaml", "2027-01-15")
+    strict = site.devices["station"].model_copy(update={"priority": "strict"})
+    uncertainty = site.uncertainty.model_copy(update={"outages": None})
+    site = site.model_copy(update={"devices": {**site.devices, "station": strict}, "uncertainty": uncertainty})
+    result = solve_robust([Period(site, conditions, Options())], Settings(gap=0.03, time_limit=120))
+    assert result.status == "optimal"
+    # The forecast is a member, and this is its reference cost with no priority at all.
+    assert 16_666.68 < result.bounds.lower <= result.cost <= result.bounds.upper

@@ -36,6 +36,14 @@ def test_nested_ccg_equals_enumeration(seed):
         assert (plan.bounds.lower, plan.worst_case.cost, plan.bounds.upper) == (close_to(optimum),) * 3
 
 
+@pytest.mark.parametrize("seed", SEEDS[:3])
+def test_the_order_of_proofs_for_many_stores_equals_enumeration(seed, monkeypatch):
+    monkeypatch.setattr("models.robust.threat._MANY_STORES", -1)
+    site, conditions = random_case(seed + 2000)
+    bounds = plan_day(site, conditions, Settings(gap=0)).bounds
+    assert (bounds.lower, bounds.upper) == (close_to(oracle.robust_optimum(site, conditions)),) * 2
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_shortcut_bounds_the_true_worst_case(seed):
     site, conditions = random_case(seed + 1000)
