@@ -128,3 +128,6 @@ class Service:
                 logging.INFO if job.day or (job.reason != "scheduled" and job.level == "real_time") else logging.DEBUG
             )
             log.log(level, "%s in %.2f s, cost %.2f %s", what, run.seconds, run.result.schedule.cost, job.site.currency)
+            if (plan := run.result.plan) and plan.status == "time_limit":
+                proof = "no upper bound" if plan.bounds.gap is None else f"a gap of {plan.bounds.gap:.1%}"
+                log.warning("%s stopped at its time limit with %s.", job.key, proof)
