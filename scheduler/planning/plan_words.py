@@ -170,7 +170,7 @@ def cautions(plan: Plan) -> Iterator[str]:
     """What a planner should know before trusting the result."""
     appraisal, days = plan.appraisal, len(plan.days)
     if days < DAYS_A_YEAR - 5:
-        yield f"The history has only {count(days, 'day')}. The plan takes them for the whole year."
+        yield f"The history has only {count(days, 'day')}, which the plan takes for the whole year."
     if isinstance(plan.risk, CVaR) and plan.risk.weight and days * (1 - plan.risk.alpha) < 1 - 1e-9:
         yield f"The history is too short for --alpha {plan.risk.alpha:g}: the tail is just its dearest day."
     if full := [
