@@ -18,7 +18,11 @@ from scheduler.operation.plant import Failure
 
 _COLUMNS = ("device", "start", "end")
 _EXAMPLE = "Write it like 2024-07-14 06:00 or 2024-07-14T06:00+03:00."
-_DOTTED_DATE = re.compile(r"^(\d\d?)\.(\d\d?)\.(\d{4})")
+# Spreadsheets save dates by their locale. In these the order is certain; in 01/02/2024 nothing tells.
+_LOCAL_DATES = (
+    re.compile(r"^(?P<day>\d\d?)\.(?P<month>\d\d?)\.(?P<year>\d{4})"),
+    re.compile(r"^(?P<year>\d{4})[./](?P<month>\d\d?)[./](?P<day>\d\d?)"),
+)
 _MOST_BYTES = 10_000_000
 _SECONDS_A_YEAR = 8760 * 3600
 
@@ -80,9 +84,10 @@ def _failure(site: Site, cells: dict[str, str]) -> Failure:
 
 
 def _moment(site: Site, column: str, text: str) -> float:
+    iso = text
+    for spelling in _LOCAL_DATES:
+        iso = spelling.sub(lambda found: f"{found['year']}-{found['month']:0>2}-{found['day']:0>2}", iso)
     try:
-        # Spreadsheets save dates by their locale. With dots the day comes first; with slashes nothing tells.
-        iso = _DOTTED_DATE.sub(lambda found: f"{found[3]}-{found[2]:0>2}-{found[1]:0>2}", text)
         moment = datetime.fromisoformat(re.sub(r" (?=\d:)", " 0", iso))
         return moment.replace(tzinfo=moment.tzinfo or site.zone).timestamp()
     except (ValueError, OverflowError):

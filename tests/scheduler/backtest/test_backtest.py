@@ -156,6 +156,7 @@ def test_an_outage_file_is_read_in_local_time_and_its_faults_are_listed(tmp_path
     "text",
     [
         "sep=;\r\ndevice;start;end\r\nkälte;15.01.2027 01:00;15.1.2027 3:00\r\n;;\r\n",
+        "device,start,end\nkälte,2027/01/15 01:00,2027/1/15 3:00\n",
         'Outages, as logged\n\nEnd\tDevice\tStart\n2027-01-15 03:00:00\t"kälte"\t2027-01-15 1:00\n',
     ],
 )
