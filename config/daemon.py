@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from config.fields import Duration, Fraction, Section, SitePath
+from config.fields import Duration, Fraction, Section, SitePath, VariableName
 
 
 def _plain_topic(topic: str) -> str:
@@ -40,7 +40,7 @@ class Mqtt(Section):
     """Default: 1883, or 8883 with `tls`."""
     prefix: Annotated[str, Field(max_length=200), AfterValidator(_plain_topic)] = "steadyhub"
     username: str | None = None
-    password_env: str = "STEADYHUB_MQTT_PASSWORD"
+    password_env: VariableName = "STEADYHUB_MQTT_PASSWORD"
     """The environment variable that holds the password."""
     tls: Tls | None = None
     """`{}` turns TLS on with the system's authorities."""

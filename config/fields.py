@@ -172,6 +172,12 @@ def _moment(text: object) -> datetime:
     return moment
 
 
+def _variable_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Z_][A-Z0-9_]*", name):
+        raise ValueError("must be the name, in capitals, of an environment variable, not the key or password in it")
+    return name
+
+
 Duration = Annotated[
     timedelta,
     BeforeValidator(parse_duration),
@@ -188,6 +194,7 @@ NonNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 Fraction = Annotated[float, Field(ge=0), at_most(1)]
 SitePath = Annotated[Path, AfterValidator(_beside_site_file)]
+VariableName = Annotated[str, AfterValidator(_variable_name)]
 Currency = Annotated[str, AfterValidator(_currency)]
 TimeZone = Annotated[str, AfterValidator(_time_zone)]
 ClockTime = Annotated[time, BeforeValidator(_clock_time), WithJsonSchema({"type": "string", "examples": ["18:00"]})]

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, field_validator, model_validator
 
 from config.feed_basics import FeedBase, Scaled
-from config.fields import Duration, Fraction, NonNegative, Positive, Section
+from config.fields import Duration, Fraction, NonNegative, Positive, Section, VariableName
 from config.suggest import suggest
 
 _COMPASS = ("north", "northeast", "east", "southeast", "south", "southwest", "west", "northwest")
@@ -45,12 +45,6 @@ def _web_address(url: str) -> str:
     return url
 
 
-def _variable_name(name: str) -> str:
-    if not re.fullmatch(r"[A-Z_][A-Z0-9_]*", name):
-        raise ValueError("must be the name, in capitals, of the environment variable that holds the key, not the key")
-    return name
-
-
 def _bearing(value: Any) -> Any:
     word = re.sub(r"[ _-]", "", value.lower()) if isinstance(value, str) else ""
     if word.isalpha() and word not in _COMPASS:
@@ -70,7 +64,6 @@ def _area_code(zone: str) -> str:
 
 
 WebAddress = Annotated[str, AfterValidator(_web_address)]
-VariableName = Annotated[str, AfterValidator(_variable_name)]
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=180)]
 Bearing = Annotated[

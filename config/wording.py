@@ -90,14 +90,17 @@ def _cause_and_fix(detail: ErrorDetails, path: KeyPath, document: Document) -> t
         return f"unknown type {context['tag']!r}", suggest(context["tag"], types, "types")
     if kind == "value_error":
         cause, _, fix = str(context["error"]).partition(". ")
-        return cause + ("" if str(given) in cause else _but_is(given)), fix or None
+        return cause + ("" if str(given) in cause else _but_is(given, path)), fix or None
     cause = _CAUSES[kind].format(**context) if kind in _CAUSES else detail["msg"].replace("Input should", "must")
     if cause == "must be at least 0":
-        return "must not be negative" + _but_is(given), "Write zero or more."
-    return cause + _but_is(given), _fix_for_value(kind, given, context)
+        return "must not be negative" + _but_is(given, path), "Write zero or more."
+    return cause + _but_is(given, path), _fix_for_value(kind, given, context)
 
 
-def _but_is(given: Any) -> str:
+def _but_is(given: Any, path: KeyPath) -> str:
+    # A faulty name of an environment variable is often the secret itself.
+    if path and str(path[-1]).endswith("_env"):
+        return ""
     shown = str(given).lower() if isinstance(given, bool) else repr(given)
     # Long text and addresses are not repeated: they may hold a secret.
     if isinstance(given, int | float | str) and len(shown) < 32 and "://" not in shown:

@@ -168,6 +168,20 @@ def test_one_fault_gives_one_problem_with_its_line_and_a_fix(load, old, new, lin
     assert words in str(problem)
 
 
+@pytest.mark.parametrize(
+    ("section", "key"),
+    [
+        ("feeds:\n  sun: {type: solcast, key_env: made-up-90417}\n", "key_env"),
+        ("feeds:\n  sun: {type: solcast, key_env: 90417}\n", "key_env"),
+        ("daemon:\n  mqtt: {host: localhost, password_env: 90417}\n", "password_env"),
+    ],
+)
+def test_a_secret_typed_in_place_of_its_variable_is_not_repeated(load, section, key):
+    with pytest.raises(InputError, match=key) as raised:
+        load(SITE + section)
+    assert "90417" not in str(raised.value)
+
+
 def test_all_faults_come_in_one_list_in_the_order_of_the_file(load):
     content = SITE
     for old, new, *_ in FAULTS:
