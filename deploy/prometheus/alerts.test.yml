@@ -105,6 +105,44 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'steadyhub_mqtt_connected{instance="ill"}', values: 0x130 1x70}
+      - {series: 'steadyhub_mqtt_refused_topics{instance="ill"}', values: 8x130 0x70}
+      - {series: 'steadyhub_mqtt_connected{instance="away"}', values: 0x200}
+      - {series: 'steadyhub_mqtt_refused_topics{instance="away"}', values: 0x200}
+    alert_rule_test:
+      - {eval_time: 1m, alertname: SteadyhubBrokerRefuses, exp_alerts: []}
+      - eval_time: 2h
+        alertname: SteadyhubBrokerRefuses
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: ill}
+            exp_annotations:
+              summary: "The MQTT broker refuses setpoints or another topic."
+              runbook: docs/runbook.md#steadyhubbrokerrefuses
+      - eval_time: 2h
+        alertname: SteadyhubBrokerDisconnected
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: away}
+            exp_annotations:
+              summary: "The MQTT broker is not connected."
+              runbook: docs/runbook.md#steadyhubbrokerdisconnected
+      - {eval_time: 3h, alertname: SteadyhubBrokerRefuses, exp_alerts: []}
+
+  - interval: 1m
+    input_series:
+      - {series: 'steadyhub_mqtt_loss_age_seconds{instance="ill"}', values: 0+60x200}
+      - {series: 'steadyhub_mqtt_loss_age_seconds{instance="well"}', values: 7200+60x200}
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: SteadyhubMessagesLost
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: ill}
+            exp_annotations:
+              summary: "Messages from the plant may have been lost in the last hour."
+              runbook: docs/runbook.md#steadyhubmessageslost
+      - {eval_time: 2h, alertname: SteadyhubMessagesLost, exp_alerts: []}
+
+  - interval: 1m
+    input_series:
       - {series: 'steadyhub_runs_total{instance="ill",level="intraday",outcome="fallback"}', values: 0+0.2x200}
       - {series: 'steadyhub_runs_total{instance="well",level="intraday",outcome="fallback"}', values: 0x100 1x100}
       - {series: 'steadyhub_runs_total{instance="well",level="intraday",outcome="ok"}', values: 0+1x200}

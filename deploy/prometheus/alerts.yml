@@ -51,12 +51,28 @@ groups:
           runbook: docs/runbook.md#steadyhubstoreunwritable
 
       - alert: SteadyhubBrokerDisconnected
-        expr: steadyhub_mqtt_connected == 0
+        expr: steadyhub_mqtt_connected == 0 unless steadyhub_mqtt_refused_topics > 0
         for: 2m
         labels: {severity: critical}
         annotations:
           summary: "The MQTT broker is not connected."
           runbook: docs/runbook.md#steadyhubbrokerdisconnected
+
+      - alert: SteadyhubBrokerRefuses
+        expr: steadyhub_mqtt_refused_topics > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The MQTT broker refuses setpoints or another topic."
+          runbook: docs/runbook.md#steadyhubbrokerrefuses
+
+      - alert: SteadyhubMessagesLost
+        expr: steadyhub_mqtt_loss_age_seconds < 3600
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Messages from the plant may have been lost in the last hour."
+          runbook: docs/runbook.md#steadyhubmessageslost
 
       - alert: SteadyhubRunsFailing
         expr: sum without (outcome) (increase(steadyhub_runs_total{outcome!="ok"}[1h])) > 2.5

@@ -1,5 +1,6 @@
 """Prometheus metrics. Gauges are worked out at each scrape, so none outlives its device or feed."""
 
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, get_args
 
@@ -12,6 +13,7 @@ from forecasts.feeds.results import FeedStatus
 from models.course import energy_kwh, stores_of
 from scheduler.daemon.service import Service
 from scheduler.daemon.status import Status
+from scheduler.link.mqtt import MqttLink
 from scheduler.operation.jobs import LEVELS, Outcome
 from scheduler.operation.memory import Source
 from scheduler.store.records import FinishedRun
@@ -77,10 +79,16 @@ def _daemon(service: Service, status: Status, now: float) -> Iterator[Metric]:
     yield _gauge("store_writable", "0 while nothing can be stored, as on a full disk.", status.store_trouble is None)
     yield _gauge("store_size_bytes", "The size of the database.", daemon.store.database.size_bytes)
     yield CounterMetricFamily("steadyhub_store_write_failures", "Writes that failed.", daemon.journal.failures)
-    yield _gauge(
-        "mqtt_connected", "1 while the broker is connected.", link.connected if (link := service.link) else None
-    )
+    yield from _broker(service.link)
     yield _gauge("jobs_running", "Solves under way.", {level: status.running.count(level) for level in LEVELS}, "level")
+
+
+def _broker(link: MqttLink | None) -> Iterator[Metric]:
+    is_up, refused = (link.connected, link.refused_topics) if link else (None, None)
+    yield _gauge("mqtt_connected", "1 while the broker is connected and refuses nothing.", is_up)
+    yield _gauge("mqtt_refused_topics", "Topics that the broker refuses, in or out.", refused)
+    age = time.monotonic() - link.lost_at if link and link.lost_at is not None else None
+    yield _gauge("mqtt_loss_age_seconds", "Real time since inbound messages may last have been lost.", age)
 
 
 def _schedules(status: Status, now: float) -> Iterator[Metric]:

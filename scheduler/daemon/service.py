@@ -104,8 +104,12 @@ class Service:
             self.link.close()
             self.link = None
         if mqtt and not self.link:
-            self.link = MqttLink(mqtt, settings.shadow, self.inbox.topics())
+            self.link = MqttLink(mqtt, settings.shadow, self.inbox.topics(), self._tell_loss, self.daemon.resumed)
             self.link.start()
+
+    def _tell_loss(self, text: str) -> None:
+        with self.daemon.adjusting() as change:
+            change.tell("mqtt", text)
 
     def _send_setpoints(self, status: Status) -> None:
         link, now, simulation = self.link, self.daemon.clock.now(), self.daemon.simulation

@@ -3,31 +3,7 @@ import subprocess
 
 import pytest
 
-from tests.scheduler.daemon.harness import MOSQUITTO, SITE, Broker, eventually
-from tests.scheduler.daemon.rig import Rig
-
-pytestmark = pytest.mark.skipif(not MOSQUITTO, reason="needs the Mosquitto broker")
-
-
-@pytest.fixture
-def broker(tmp_path):
-    with Broker(tmp_path) as running:
-        yield running
-
-
-@pytest.fixture
-def linked(tmp_path):
-    rigs = []
-
-    def link(broker, keys="", daemon_keys="", site=SITE):
-        rig = Rig(tmp_path, f"{site}daemon: {{{daemon_keys} mqtt: {{host: 127.0.0.1, port: {broker.port}, {keys}}}}}")
-        rigs.append(rig)
-        rig.service.watch_site_file()
-        return rig.work()
-
-    yield link
-    for rig in rigs:
-        rig.service.close()
+from tests.scheduler.daemon.harness import SITE, Broker, eventually
 
 
 def heat_pump_kw(plant):
