@@ -49,8 +49,10 @@ class Cache:
         finally:
             Path(draft).unlink(missing_ok=True)
 
-    def save_if_possible(self, series: dict[str, Series], **facts: Any) -> None:
+    def save_if_possible(self, series: dict[str, Series], **facts: Any) -> bool:
         try:
             self.save(series, **facts)
         except OSError as error:
             log.warning("Could not write the cache file %s: %s", self.path, error.strerror)
+            return False
+        return True

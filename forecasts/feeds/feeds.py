@@ -17,13 +17,14 @@ from config.profiles import ProfileFeed
 from config.providers import RemoteFeed
 from config.site import Site
 from config.suggest import suggest
+from forecasts.feeds.account import Account
 from forecasts.feeds.assembly import Assembly
 from forecasts.feeds.file import FileSource
 from forecasts.feeds.health import health_of
 from forecasts.feeds.measured import MeasuredSource, Measurements, corrected
 from forecasts.feeds.profile import ProfileSource
 from forecasts.feeds.pushed import PushedForecast, PushedSource
-from forecasts.feeds.remote import Account, RemoteSource
+from forecasts.feeds.remote import RemoteSource
 from forecasts.feeds.results import FeedHealth, Forecast
 from forecasts.feeds.roles import roles_of
 from forecasts.feeds.source import Setting, Source
@@ -46,6 +47,7 @@ class Feeds:
         others = [self._source(name, feed) for name, feed in site.feeds.items() if not isinstance(feed, PushFeed)]
         self._sources = [self._pushed, *others]
         self._reading, self._fetching = threading.Lock(), threading.Lock()
+        self._fetches: dict[Source, threading.Thread] = {}
         self._has_read = False
         self._fetched: Span | None = None
         self._refreshed: float | None = None
@@ -126,17 +128,23 @@ class Feeds:
             raise InputError(*_merged(problems))
         return Forecast(grid, series, tuple(note for assembly in assemblies for note in assembly.notes))
 
-    def refresh(self, now: float) -> None:
-        """Reads changed files again and fetches what is due. Never raises: see `health`."""
+    def refresh(self, now: float, wait: bool = True) -> None:
+        """Reads changed files again and fetches what is due, each feed by itself. Never raises: see `health`.
+
+        It can `wait` for the fetches that it starts. A feed whose last fetch is still under way is left to finish.
+        """
         with self._reading:
-            self._refresh(now, remote=False)
-            self._has_read, self._refreshed = True, now
+            self._read_local(now)
+            self._refreshed = now
             self._measurements.keep(now)
-        if self._fetching.acquire(blocking=False):
-            try:
-                self._refresh(now, remote=True)
-            finally:
-                self._fetching.release()
+        with self._fetching:
+            started = self._start_fetches(now)
+        for fetch in started if wait else ():
+            fetch.join()
+
+    @property
+    def is_fetching(self) -> bool:
+        return any(fetch.is_alive() for fetch in list(self._fetches.values()))
 
     def health(self, now: float) -> list[FeedHealth]:
         self._read_once()
@@ -187,19 +195,22 @@ class Feeds:
     def _read_once(self) -> None:
         if not self._has_read:
             with self._reading:
-                self._refresh(None, remote=False)
-                self._has_read = True
+                self._read_local(None)
 
-    def _refresh(self, now: float | None, remote: bool, span: Span | None = None) -> None:
+    def _read_local(self, now: float | None) -> None:
         for source in self._sources:
-            if source.remote == remote:
-                before = source.problems
-                try:
-                    source.refresh(now, span)
-                except Exception as error:  # One feed's surprise must not stop the others. Its text might hold a key.
-                    source.problems = (Problem(f"could not be read ({type(error).__name__})", source.place),)
-                if source.problems and source.problems != before and now is not None and span is None:
-                    log.warning("Feed %r failed: %s", source.name, source.trouble(now))
+            if not source.remote:
+                _refresh(source, now)
+        self._has_read = True
+
+    def _start_fetches(self, now: float, span: Span | None = None) -> list[threading.Thread]:
+        started = []
+        for source in self._sources:
+            if source.remote and not (source in self._fetches and self._fetches[source].is_alive()):
+                started.append(threading.Thread(target=_refresh, args=(source, now, span), name="fetch", daemon=True))
+                started[-1].start()
+                self._fetches[source] = started[-1]
+        return started
 
     def _prepare_command(self, grid: TimeGrid) -> None:
         if problems := self.unreadable():
@@ -207,7 +218,9 @@ class Feeds:
         with self._fetching:
             if not self._fetched or grid.start < self._fetched[0] or grid.end > self._fetched[1]:
                 self._fetched = (grid.start, grid.end)
-                self._refresh(time.time(), remote=True, span=self._fetched)
+                self._start_fetches(time.time(), self._fetched)
+                for fetch in self._fetches.values():
+                    fetch.join()
         if problems := self._unknown(self._setting.roles):
             raise InputError(*(problem for source in self._sources for problem in source.problems), *problems)
 
@@ -247,6 +260,16 @@ class Feeds:
             assembly = self._assemble(assembly.name, (moment, moment + 1), now)
         expected = values_at(assembly.series, np.array([moment]))[0]
         return values if np.isnan(expected) else corrected(values, grid, reading, expected, role, fade.total_seconds())
+
+
+def _refresh(source: Source, now: float | None, span: Span | None = None) -> None:
+    before = source.problems
+    try:
+        source.refresh(now, span)
+    except Exception as error:  # One feed's surprise must not stop the others. Its text might hold a key.
+        source.problems = (Problem(f"could not be read ({type(error).__name__})", source.place),)
+    if source.problems and source.problems != before and now is not None and span is None:
+        log.warning("Feed %r failed: %s", source.name, source.trouble(now))
 
 
 def _merged(problems: list[Problem]) -> list[Problem]:

@@ -1,16 +1,15 @@
 """A feed that is fetched: when to call, how often, and what to do when a call fails."""
 
-import hashlib
 import time
 from dataclasses import replace
 from xml.etree.ElementTree import ParseError
 
 from config.errors import Problem
 from config.providers import RemoteFeed
-from forecasts.feeds.cache import Cache
+from forecasts.feeds.account import Account, QuotaError
 from forecasts.feeds.source import Setting, Source
 from forecasts.providers import PROVIDERS
-from forecasts.providers.base import FetchError, Quota, Reply
+from forecasts.providers.base import FetchError, Reply
 from forecasts.providers.http import fetch
 from forecasts.series import Series
 from forecasts.spans import DAY, HOUR, Span, gaps
@@ -24,47 +23,6 @@ def wall_clock() -> float:
     return time.time()
 
 
-class Account:
-    """The calls made on one quota, by all feeds and across restarts."""
-
-    def __init__(self, name: str, setting: Setting) -> None:
-        self._cache = Cache(setting.cache_dir, f"account-{hashlib.sha256(name.encode()).hexdigest()[:12]}")
-        self._calls: list[float] = []
-        self._paused_until = 0.0
-        self.feeds = 0
-
-    def spend(self, quota: Quota | None) -> None:
-        """Counts a call that is about to be made, or raises FetchError if there is none left."""
-        now, kept = wall_clock(), self._cache.load()[1]
-        self._paused_until = max(self._paused_until, kept.get("paused_until", 0))
-        if now < self._paused_until:
-            raise QuotaError(
-                f"asked for no more calls until {time.strftime('%H:%M', time.gmtime(self._paused_until))} UTC"
-            )
-        if quota:
-            since = now - (now % DAY if quota.from_midnight else quota.seconds)
-            self._calls = max(
-                ([call for call in calls if call >= since] for calls in (self._calls, kept.get("calls", []))), key=len
-            )
-            if len(self._calls) >= quota.calls:
-                raise QuotaError(
-                    f"all {quota.calls} calls that the quota allows in {quota.seconds / HOUR:g} h are spent"
-                )
-            self._calls.append(now)
-            self._keep()
-
-    def pause(self, seconds: float) -> None:
-        self._paused_until = wall_clock() + min(seconds, DAY)
-        self._keep()
-
-    def _keep(self) -> None:
-        self._cache.save_if_possible({}, calls=self._calls, paused_until=self._paused_until)
-
-
-class QuotaError(FetchError):
-    """No call was made, so there is nothing to back off from."""
-
-
 class RemoteSource(Source):
     remote = True
     feed: RemoteFeed
@@ -72,7 +30,7 @@ class RemoteSource(Source):
     def __init__(self, name: str, feed: RemoteFeed, setting: Setting, accounts: dict[str, Account]) -> None:
         super().__init__(name, feed, setting)
         self._provider = PROVIDERS[feed.type](feed, setting.timezone, setting.currency)  # type: ignore[attr-defined]
-        self._account = accounts.setdefault(self._provider.account, Account(self._provider.account, setting))
+        self._account = accounts.setdefault(self._provider.account, Account(self._provider.account, setting.cache_dir))
         self._account.feeds += 1
         self._failures = 0
         self._failed_at, self._retry_seconds = 0.0, 0.0
@@ -116,9 +74,17 @@ class RemoteSource(Source):
         return any(gaps(found.given, *span) for found in self.held.latest.values())
 
     def _fetch(self, span: Span) -> dict[str, Series]:
-        request = self._provider.request(*span, wall_clock())
-        self._account.spend(self._provider.quota)
-        reply = fetch(request, self.feed.timeout.total_seconds())
+        called_at = wall_clock()
+        request = self._provider.request(*span, called_at)
+        self._account.spend(self._provider.quota, called_at)
+        try:
+            return self._read_without_secrets(fetch(request, self.feed.timeout.total_seconds()))
+        except FetchError as error:
+            if not error.is_counted:
+                self._account.refund(called_at)
+            raise
+
+    def _read_without_secrets(self, reply: Reply) -> dict[str, Series]:
         try:
             return self._read(reply)
         except FetchError:
@@ -130,7 +96,9 @@ class RemoteSource(Source):
 
     def _read(self, reply: Reply) -> dict[str, Series]:
         if reply.status != 200:
-            raise self._provider.refusal(reply, wall_clock())
+            error = self._provider.refusal(reply, now := wall_clock())
+            error.wait_seconds = max(error.wait_seconds, reply.retry_after_seconds(now))
+            raise error
         try:
             delivery = self._provider.parse(reply)
         except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, ParseError):
@@ -141,7 +109,7 @@ class RemoteSource(Source):
 
     def _back_off(self, error: FetchError, now: float) -> None:
         if error.wait_seconds > 0:
-            self._account.pause(error.wait_seconds)
+            self._account.pause(error.wait_seconds, wall_clock())
         self._failures += 1
         doubled = min(_FIRST_RETRY_SECONDS * 2 ** min(self._failures - 1, 20), max(HOUR, self.every_seconds))
         self._failed_at = now

@@ -5,6 +5,8 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import UTC
+from email.utils import parsedate_to_datetime
 from typing import Any, ClassVar, Generic, TypeVar
 from urllib.parse import quote, quote_plus
 
@@ -20,10 +22,13 @@ PriceFeedType = TypeVar("PriceFeedType", bound=PriceFeed)
 class FetchError(Exception):
     """A fetch that gave nothing to use."""
 
-    def __init__(self, reason: str, lasting: bool = False, wait_seconds: float = 0) -> None:
-        """A `lasting` failure needs someone to act. `wait_seconds` is a pause that the provider demands."""
+    def __init__(self, reason: str, lasting: bool = False, wait_seconds: float = 0, is_counted: bool = True) -> None:
+        """A `lasting` failure needs someone to act. `wait_seconds` is a pause that the provider demands.
+
+        `is_counted` is False for a call that used none of the provider's quota.
+        """
         super().__init__(reason)
-        self.lasting, self.wait_seconds = lasting, wait_seconds
+        self.lasting, self.wait_seconds, self.is_counted = lasting, wait_seconds, is_counted
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,6 +56,17 @@ class Reply:
         except (ValueError, LookupError, TypeError, RecursionError):
             return None
         return found
+
+    def retry_after_seconds(self, now: float) -> float:
+        """The pause that `Retry-After` asks for, in seconds or as a date. 0 if it asks for none that can be read."""
+        text = self.headers.get("retry-after", "").strip()
+        if re.fullmatch(r"[0-9]+(\.[0-9]+)?", text):
+            return float(text)
+        try:
+            moment = parsedate_to_datetime(text)
+        except (ValueError, OverflowError):
+            return 0
+        return max(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() - now, 0)
 
 
 @dataclass(frozen=True)
@@ -92,9 +108,7 @@ class Provider(Generic[FeedType]):
         meaning = {401: "the key was refused", 403: "the key was refused", 429: "too many calls"}.get(reply.status)
         detail = reply.lookup(*self.explanation) if self.explanation else None
         reason = ": ".join(str(part) for part in (f"HTTP {reply.status}", meaning, detail) if part)
-        pause = reply.headers.get("retry-after", "")
-        lasting = reply.status < 500 and reply.status not in (408, 429)
-        return FetchError(reason, lasting, int(pause) if re.fullmatch(r"[0-9]{1,9}", pause) else 0)
+        return FetchError(reason, lasting=reply.status < 500 and reply.status not in (408, 429))
 
     def secret(self, variable: str) -> str:
         if not (value := os.environ.get(variable, "").strip()):

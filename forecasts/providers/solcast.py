@@ -39,7 +39,14 @@ class Solcast(Provider[SolcastFeed]):
         }
 
     def refusal(self, reply: Reply, now: float) -> FetchError:
-        # A 429 without this code only means that the service is busy.
-        if reply.status == 429 and reply.lookup("response_status", "error_code") == "TooManyRequests":
-            return FetchError("the day's quota is spent until midnight UTC", wait_seconds=DAY - now % DAY)
-        return super().refusal(reply, now)
+        """A 429 is a call that was turned away, and is not charged to the day's quota."""
+        error = super().refusal(reply, now)
+        if reply.status != 429:
+            return error
+        error.is_counted = False
+        reset = reply.headers.get("x-rate-limit-reset", "")
+        if reset.isdecimal() and float(reset) > now and reply.headers.get("x-rate-limit-remaining", "0") == "0":
+            error.wait_seconds = float(reset) - now
+        elif reply.lookup("response_status", "error_code") == "TooManyRequests":  # Without it, the service is busy.
+            return FetchError("the day's quota is spent until midnight UTC", False, DAY - now % DAY, is_counted=False)
+        return error

@@ -36,7 +36,7 @@ class Service:
         self.link: MqttLink | None = None
         self.outcomes: Counter[tuple[str, str]] = Counter()
         """Runs since the start, by level and outcome."""
-        self.feeds_were_read = False
+        self._has_refreshed = False
         self._sent: tuple[Setpoints, MqttLink] | None = None
         self._pruned_at = -math.inf
         # Every job runs on an interval in UTC: cron triggers skip and repeat runs when the clocks change.
@@ -44,6 +44,10 @@ class Service:
         daemon.wake_in = self._wake_in
         daemon.on_run.append(self._report)
         daemon.on_status.append(self._send_setpoints)
+
+    @property
+    def feeds_were_read(self) -> bool:
+        return self._has_refreshed and not self.daemon.status.feeds.is_fetching
 
     def start(self) -> None:
         self.site_file.begin()
@@ -76,8 +80,8 @@ class Service:
         self._scheduler.add_job(self.daemon.tick, "date", run_date=moment)
 
     def _refresh_feeds(self) -> None:
-        self.daemon.status.feeds.refresh(self.daemon.clock.now())
-        self.feeds_were_read = True
+        self.daemon.status.feeds.refresh(self.daemon.clock.now(), wait=False)
+        self._has_refreshed = True
 
     def watch_site_file(self) -> None:
         self.site_file.poll()

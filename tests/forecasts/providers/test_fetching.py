@@ -98,6 +98,14 @@ def test_neither_restarts_nor_a_fast_clock_pass_the_quota(server, tmp_path):
         (FORECAST_SOLAR, {"message": {"ratelimit": {"retry-at": stamp(MIDNIGHT + 2400)}}}, {}, 40),
         (ENTSOE, b"", {}, 10),
         (URL, b"", {"Retry-After": "1200"}, 20),
+        (URL, b"", {"Retry-After": "Fri, 15 Jan 2027 00:20:00 GMT"}, 20),
+        (AWATTAR, b"", {"Retry-After": "Friday, 15-Jan-27 00:20:00 GMT"}, 20),
+        (ENTSOE, b"", {"Retry-After": "Fri Jan 15 00:20:00 2027"}, 20),
+        (URL, b"", {"Retry-After": "Thu, 14 Jan 2027 00:20:00 GMT"}, 1),
+        (URL, b"", {"Retry-After": "Fri, 45 Jan 2027 00:20:00 GMT"}, 1),
+        (URL, b"", {"Retry-After": "9" * 400}, 1440),
+        (SOLCAST, b"", {"x-rate-limit-remaining": "0", "x-rate-limit-reset": str(MIDNIGHT + 300)}, 5),
+        (SOLCAST, b"", {"x-rate-limit-remaining": "7", "x-rate-limit-reset": str(MIDNIGHT + DAY)}, 1),
     ],
 )
 def test_a_pause_that_the_provider_asks_for_is_kept_across_a_restart(server, tmp_path, feed, body, headers, minutes):
@@ -108,6 +116,39 @@ def test_a_pause_that_the_provider_asks_for_is_kept_across_a_restart(server, tmp
     assert len(server.calls) == 1
     server.refresh(feeds, MIDNIGHT + 60 * minutes)
     assert len(server.calls) == 2
+
+
+@pytest.mark.parametrize(("feed", "status"), [(URL, 503), (ENERGY_CHARTS, 404), (SOLCAST, 302)])
+def test_retry_after_holds_with_any_status(server, feed, status):
+    server.answer(b"", status, {"Retry-After": "Fri, 15 Jan 2027 03:00:00 GMT"})
+    feeds = server.feeds(feed)
+    assert minutes_of_calls(server, lambda: feeds, 181, 10) == [0, 180]
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_calls_that_a_busy_solcast_turns_away_leave_the_days_quota_whole(server, tmp_path, restarts):
+    feed = SOLCAST | {"calls_per_day": 3}
+    feeds = server.feeds(feed)
+
+    def call_on_six_days():
+        for _ in range(6):
+            (server.feeds(feed, cache_dir=tmp_path) if restarts else feeds).refresh(MIDNIGHT + next(days) * DAY)
+
+    days = iter(range(12))  # Of a fast clock: all lie in one real day.
+    server.answer(b"", 429)
+    call_on_six_days()
+    server.answer(SUN)
+    call_on_six_days()
+    assert len(server.calls) == 6 + 3
+
+
+def test_a_call_that_never_connects_uses_no_quota(server):
+    feeds = server.feeds(SOLCAST | {"calls_per_day": 1})
+    server.shutdown()
+    server.server_close()
+    for day in range(3):
+        feeds.refresh(MIDNIGHT + day * DAY)
+    assert "no connection could be made" in feeds.health(MIDNIGHT)[0].reason
 
 
 def test_a_refused_key_is_not_tried_again_soon(server):

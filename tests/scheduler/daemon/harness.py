@@ -61,6 +61,15 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def self_signed(directory):
+    """The files of a certificate for 127.0.0.1, and of its key."""
+    certificate, key = directory / "broker.pem", directory / "broker.key"
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -days 1"
+    names = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
+    subprocess.run(["openssl", *request.split(), *names], check=True, capture_output=True)
+    return certificate, key
+
+
 class DaemonProcess:
     """`steadyhub` with the given arguments, on a free loopback port."""
 

@@ -3,7 +3,7 @@ import subprocess
 
 import pytest
 
-from tests.scheduler.daemon.harness import SITE, Broker, eventually
+from tests.scheduler.daemon.harness import SITE, Broker, eventually, self_signed
 
 
 def heat_pump_kw(plant):
@@ -73,10 +73,7 @@ def test_a_shadow_daemon_listens_and_leaves_the_live_topics_alone(broker, linked
 
 
 def test_credentials_and_tls(tmp_path, linked, monkeypatch, caplog):
-    certificate, key, users = (tmp_path / name for name in ("broker.pem", "broker.key", "users"))
-    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -days 1"
-    names = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
-    subprocess.run(["openssl", *request.split(), *names], check=True, capture_output=True)
+    (certificate, key), users = self_signed(tmp_path), tmp_path / "users"
     subprocess.run(["mosquitto_passwd", "-b", "-c", users, "hub", "made-up-right"], check=True, capture_output=True)
 
     def attempt(password, tls):
