@@ -91,6 +91,20 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'steadyhub_store_damaged{instance="ill"}', values: 1x200}
+      - {series: 'steadyhub_store_damaged{instance="well"}', values: 0x200}
+    alert_rule_test:
+      - {eval_time: 1m, alertname: SteadyhubStoreDamaged, exp_alerts: []}
+      - eval_time: 2h
+        alertname: SteadyhubStoreDamaged
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: ill}
+            exp_annotations:
+              summary: "The database is damaged."
+              runbook: docs/runbook.md#steadyhubstoredamaged
+
+  - interval: 1m
+    input_series:
       - {series: 'steadyhub_mqtt_connected{instance="ill"}', values: 0x200}
       - {series: 'steadyhub_mqtt_connected{instance="well"}', values: 1x200}
     alert_rule_test:

@@ -50,6 +50,14 @@ groups:
           summary: "Nothing can be stored."
           runbook: docs/runbook.md#steadyhubstoreunwritable
 
+      - alert: SteadyhubStoreDamaged
+        expr: steadyhub_store_damaged == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The database is damaged."
+          runbook: docs/runbook.md#steadyhubstoredamaged
+
       - alert: SteadyhubBrokerDisconnected
         expr: steadyhub_mqtt_connected == 0 unless steadyhub_mqtt_refused_topics > 0
         for: 2m

@@ -14,7 +14,7 @@ from scheduler.api.writes import write_routes
 from scheduler.daemon.inbox import refusal_of
 from scheduler.daemon.service import Service
 from scheduler.pages.dashboard.routes import dashboard_routes
-from scheduler.store.database import StoreError
+from scheduler.store.errors import StoreError, UnreadableError
 
 
 def create_app(service: Service, access: Access) -> ASGIApp:
@@ -31,6 +31,8 @@ def create_app(service: Service, access: Access) -> ASGIApp:
 async def _refuse(_request: Request, error: Exception) -> JSONResponse:
     if isinstance(error, StoreError):
         return JSONResponse({"detail": f"Nothing was changed, as it could not be stored: {error}."}, 507)
+    if isinstance(error, UnreadableError):
+        return JSONResponse({"detail": str(error)}, 503)
     if isinstance(error, RequestValidationError):
         error = refusal_of(error.errors())
     return JSONResponse({"detail": str(error).encode(errors="replace").decode()}, 422)

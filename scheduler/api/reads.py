@@ -76,7 +76,7 @@ def read_routes(service: Service) -> APIRouter:
         status, now, link = daemon.status, daemon.clock.now(), service.link
         troubles = {
             "site_file": service.site_file.trouble,
-            "store": status.store_trouble,
+            "store": daemon.store.database.damage or status.store_trouble,
             "mqtt": link and link.trouble,
             "simulation": daemon.simulation and daemon.simulation.trouble,
         }

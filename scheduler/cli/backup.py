@@ -18,24 +18,25 @@ def backup(
     """Copy the daemon's state while it runs. The copy is itself a state directory."""
     import os
     import shutil
-    import sqlite3
 
-    from scheduler.store.database import FILE_NAME, Database
+    from scheduler.store.database import FILE_NAME
+    from scheduler.store.store import Store
 
-    database = Database(state)
+    store = Store(state)
+    store.check_values()  # A damaged copy would pass for a backup.
     draft = target.resolve().parent / f".backup.{os.getpid()}.part"
     try:
         if target.exists() and (not target.is_dir() or any(target.iterdir())):
             raise InputError(Problem("already exists, and is left as it is", str(target), fix="Name a new folder."))
         (draft / "feeds").mkdir(parents=True)
-        database.back_up(draft / FILE_NAME)
+        store.database.back_up(draft / FILE_NAME)
         for cached in (state / "feeds").glob("*.json"):  # Pushed forecasts live here. Each is replaced in one step.
             shutil.copy(cached, draft / "feeds")
         for file in (draft / FILE_NAME, *(draft / "feeds").iterdir()):
             with file.open("rb") as copy:
                 os.fsync(copy.fileno())
         draft.replace(target.resolve())
-    except (OSError, sqlite3.Error) as error:
+    except OSError as error:
         raise InputError(Problem(f"no backup was made: {error}", str(target))) from None
     finally:
         shutil.rmtree(draft, ignore_errors=True)

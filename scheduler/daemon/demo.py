@@ -19,7 +19,7 @@ from forecasts.series import Series
 from scheduler.daemon.inbox import OutageReport
 from scheduler.daemon.service import Service
 from scheduler.daemon.simulation import Simulation
-from scheduler.store.database import StoreError
+from scheduler.store.errors import StoreError
 
 _STEP_SECONDS = 300
 _ERRORS = {"wind_kw": 0.07, "pv_kw": 0.07, "power_kw": 0.03, "heat_kw": 0.03, "cold_kw": 0.03}

@@ -16,7 +16,7 @@ from forecasts.feeds import PushedForecast
 from scheduler.daemon.core import Daemon
 from scheduler.daemon.history import measured_samples
 from scheduler.operation.measurement import Measurement
-from scheduler.store.database import StoreError
+from scheduler.store.errors import StoreError
 
 _LONGEST_ORDER_SECONDS = 10 * 366 * 86400
 _MOST_PROBLEMS = 20

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from config.errors import InputError, Problem
 from scheduler.operation.controller import Controller
 from scheduler.operation.memory import Memory, Run
-from scheduler.store.database import StoreError
+from scheduler.store.errors import RESTORE, StoreError
 from scheduler.store.records import Record
 from scheduler.store.store import Store, adapter
 
@@ -47,8 +47,7 @@ class Journal:
                 return True
             except ValidationError:
                 log.warning("The stored schedules cannot be read, and will be made again")
-        fix = "Restore a backup, or move the folder away to start afresh."
-        raise InputError(Problem("the plant's stored state cannot be read", str(self.store.database.path), fix=fix))
+        raise InputError(Problem("the plant's stored state cannot be read", str(self.store.database.path), fix=RESTORE))
 
     def promise(self, memory: Memory, records: Sequence[Record]) -> None:
         """For what is about to be acknowledged. Raises StoreError, and then keeps nothing of it."""

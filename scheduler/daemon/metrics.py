@@ -77,6 +77,7 @@ def _daemon(service: Service, status: Status, now: float) -> Iterator[Metric]:
     yield _gauge("shadow", "1 if setpoints are computed but not published.", site.daemon.shadow)
     yield _gauge("site_file_valid", "0 while an edited site file is refused.", service.site_file.trouble is None)
     yield _gauge("store_writable", "0 while nothing can be stored, as on a full disk.", status.store_trouble is None)
+    yield _gauge("store_damaged", "1 once damage was met in the database.", daemon.store.database.damage is not None)
     yield _gauge("store_size_bytes", "The size of the database.", daemon.store.database.size_bytes)
     yield CounterMetricFamily("steadyhub_store_write_failures", "Writes that failed.", daemon.journal.failures)
     yield from _broker(service.link)

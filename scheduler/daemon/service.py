@@ -18,7 +18,7 @@ from scheduler.daemon.site_file import SiteFile
 from scheduler.daemon.status import Status
 from scheduler.link.mqtt import MqttLink
 from scheduler.operation.setpoints import Setpoints
-from scheduler.store.database import StoreError
+from scheduler.store.errors import StoreError, UnreadableError
 from scheduler.store.records import FinishedRun
 
 log = logging.getLogger(__name__)
@@ -97,7 +97,8 @@ class Service:
             with suppress(StoreError):
                 daemon.store.prune(now, daemon.status.site.daemon.retention)
                 daemon.store.database.keep_reserve()
-        self.recalibration.poll()
+        with suppress(UnreadableError):  # The store has reported it.
+            self.recalibration.poll()
 
     def _follow_broker_settings(self) -> None:
         settings = self.daemon.status.site.daemon

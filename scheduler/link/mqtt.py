@@ -21,7 +21,7 @@ from scheduler.link.intake import Delivery, Intake
 from scheduler.link.outbox import Outbox, Publication
 from scheduler.link.session import NOT_YET, Hooks, Session
 from scheduler.link.session_group import SessionGroup
-from scheduler.store.database import StoreError
+from scheduler.store.errors import StoreError
 
 log = logging.getLogger(__name__)
 

@@ -1,49 +1,57 @@
 """Opening, upgrading and copying the SQLite file."""
 
+import logging
 import sqlite3
 import threading
+import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from config.errors import InputError, Problem
+from scheduler.store.errors import StoreError, UnreadableError, damaged, inaccessible, is_damage
 from scheduler.store.migrations import APPLICATION_ID, MIGRATIONS
+
+log = logging.getLogger(__name__)
 
 FILE_NAME = "steadyhub.db"
 RESERVE_BYTES = 1 << 20
-
-
-class StoreError(Exception):
-    """A write was not kept, most likely because the disk is full. Nothing of it is in the database."""
 
 
 class Database:
     """One writer at a time, and any number of readers that never wait for it."""
 
     def __init__(self, directory: Path, *, writable: bool = False) -> None:
+        """Checks every page, so that damage is refused here and not met halfway through."""
         self.path = directory / FILE_NAME
+        self.damage: str | None = None
+        """What was first found damaged since the file was opened, and how to restore it."""
         self._reserve = directory / "reserve"
         self._lock = threading.Lock()
         self._writer: sqlite3.Connection | None = None
         if not writable and not self.path.is_file():
             raise InputError(Problem("no daemon has kept its state here", str(directory), fix="Check --state."))
-        try:
-            if writable:
+        if writable:
+            with self._explaining():
                 self._open_for_writing()
-            else:
-                with self.reading() as connection:
-                    self._format_of(connection)
-        except sqlite3.OperationalError as error:
-            fix = "Check the folder's permissions and free space."
-            raise InputError(Problem(f"cannot be opened ({error})", str(self.path), fix=fix)) from None
-        except sqlite3.DatabaseError as error:
-            fix = "Restore a backup, or move the file away to start afresh."
-            raise InputError(Problem(f"is damaged ({error})", str(self.path), fix=fix)) from None
+        else:
+            with self.reading() as connection:
+                self._check(connection)
 
     @contextmanager
     def reading(self) -> Iterator[sqlite3.Connection]:
-        with closing(sqlite3.connect(f"{self.path.resolve().as_uri()}?mode=ro", uri=True)) as connection:
+        """Raises UnreadableError."""
+        address = f"{self.path.resolve().as_uri()}?mode=ro"
+        with self._explaining(), closing(sqlite3.connect(address, uri=True)) as connection:
             yield connection
+
+    @contextmanager
+    def decoding(self) -> Iterator[None]:
+        """For unpacking what was read: SQLite keeps no checksums, so it passes damage within a value."""
+        try:
+            yield
+        except (zlib.error, ValueError, TypeError, OverflowError, OSError) as error:
+            raise self._note(damaged(self.path, "a stored value cannot be unpacked")) from error
 
     @contextmanager
     def writing(self) -> Iterator[sqlite3.Connection]:
@@ -55,8 +63,11 @@ class Database:
                 with self._writer:
                     self._writer.execute("BEGIN IMMEDIATE")
                     yield self._writer
-            except sqlite3.DatabaseError as error:
-                raise StoreError(str(error)) from error
+            except UnreadableError as error:
+                raise StoreError(str(error).rstrip(".")) from error
+            except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
+                cause = self._note(damaged(self.path, error)) if is_damage(error) else error
+                raise StoreError(str(cause).rstrip(".")) from error
 
     @property
     def size_bytes(self) -> int:
@@ -67,9 +78,14 @@ class Database:
         return size
 
     def back_up(self, target: Path) -> None:
-        """A consistent copy in one file, taken while the daemon writes."""
+        """A consistent copy in one file, taken while the daemon writes. Raises OSError if it cannot be written."""
         with self.reading() as connection:
-            connection.execute("VACUUM INTO ?", (str(target),))
+            try:
+                connection.execute("VACUUM INTO ?", (str(target),))
+            except sqlite3.Error as error:
+                if is_damage(error):
+                    raise
+                raise OSError(str(error)) from error
 
     def keep_reserve(self) -> None:
         """SQLite needs a little room even to open its file. This is given up when a start finds the disk full."""
@@ -83,6 +99,21 @@ class Database:
                 self._writer.close()
                 self._writer = None
 
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.DatabaseError, UnicodeDecodeError) as error:
+            if is_damage(error):
+                raise self._note(damaged(self.path, error)) from error
+            raise inaccessible(self.path, error) from error
+
+    def _note(self, error: UnreadableError) -> UnreadableError:
+        if self.damage is None and self._writer:  # A command ends with the message, but the daemon goes on.
+            self.damage = str(error)
+            log.error("%s", error)
+        return error
+
     def _open_for_writing(self) -> None:
         try:
             self._writer = self._connect()
@@ -94,7 +125,7 @@ class Database:
     def _connect(self) -> sqlite3.Connection:
         connection = sqlite3.connect(self.path, isolation_level=None, check_same_thread=False, timeout=2)
         try:
-            version = self._format_of(connection)
+            version = self._check(connection)
             for setting in ("journal_mode=WAL", "synchronous=FULL", "foreign_keys=ON", "journal_size_limit=4194304"):
                 connection.execute(f"PRAGMA {setting}")
             for number, statements in enumerate(MIGRATIONS[version:], version + 1):
@@ -110,7 +141,8 @@ class Database:
             raise
         return connection
 
-    def _format_of(self, connection: sqlite3.Connection) -> int:
+    def _check(self, connection: sqlite3.Connection) -> int:
+        """Returns the file's format."""
         version, owner, tables = (
             connection.execute(query).fetchone()[0]
             for query in ("PRAGMA user_version", "PRAGMA application_id", "SELECT count(*) FROM sqlite_master")
@@ -120,4 +152,6 @@ class Database:
         if version > len(MIGRATIONS):
             cause = f"was written by a newer Steadyhub (format {version}; this one reads up to {len(MIGRATIONS)})"
             raise InputError(Problem(cause, str(self.path), fix="Upgrade Steadyhub, or restore an older backup."))
+        if (finding := connection.execute("PRAGMA integrity_check(1)").fetchone()[0]) != "ok":
+            raise damaged(self.path, finding.splitlines()[-1])
         return int(version)

@@ -5,19 +5,25 @@ import json
 import math
 import sqlite3
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import fields
+from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
+from typing import TypeVar, cast
 
-from pydantic import TypeAdapter
+from pydantic import TypeAdapter, ValidationError
 
 from config.daemon import Retention
 from config.errors import InputError, Problem
 from config.site import Site
 from scheduler.operation.jobs import Job, JobResult
 from scheduler.store.database import Database
+from scheduler.store.errors import UnreadableError
 from scheduler.store.records import Event, FinishedRun, HistorySource, Record, RunSummary, Sample
 
+Dated = TypeVar("Dated", RunSummary, Event)
 _PRUNED_AT_ONCE = 500
 _SUMMARY = (
     "SELECT id, level, time, reason, outcome, detail, seconds, cost, shed_kwh, lower_bound, upper_bound FROM runs"
@@ -48,7 +54,7 @@ class Store:
                 if isinstance(record, FinishedRun):
                     _add_run(connection, record)
                 elif isinstance(record, Sample):
-                    _add_sample(connection, record)
+                    _add_sample(connection, record, self._sample)
                 else:
                     values = (record.time, record.kind, record.text)
                     connection.execute("INSERT INTO events (time, kind, text) VALUES (?, ?, ?)", values)
@@ -74,16 +80,16 @@ class Store:
 
     def state(self, key: str) -> bytes | None:
         rows = self._rows("SELECT value FROM state WHERE key = ?", key)
-        return zlib.decompress(rows[0][0]) if rows else None
+        with self.database.decoding():
+            return zlib.decompress(rows[0][0]) if rows else None
 
     def runs(self, limit: int = 50, level: str | None = None, troubled: bool = False) -> list[RunSummary]:
         """Newest first. `troubled` leaves out those that went well."""
         query = f"{_SUMMARY} WHERE level = coalesce(?, level) AND NOT (? AND outcome = 'ok') ORDER BY id DESC LIMIT ?"
-        return [RunSummary(*row) for row in self._rows(query, level, troubled, limit)]
+        return self._records(RunSummary, query, level, troubled, limit)
 
     def runs_between(self, start: float = -math.inf, end: float = math.inf) -> list[RunSummary]:
-        rows = self._rows(f"{_SUMMARY} WHERE time >= ? AND time < ? ORDER BY id", start, end)
-        return [RunSummary(*row) for row in rows]
+        return self._records(RunSummary, f"{_SUMMARY} WHERE time >= ? AND time < ? ORDER BY id", start, end)
 
     def run(self, number: int) -> FinishedRun:
         """With its inputs and result. Raises InputError if there is no such run, or retention has taken them."""
@@ -97,24 +103,66 @@ class Store:
         if job is None:
             cause = f"the inputs of run {number} are older than `daemon.retention.runs`, and are gone"
             raise InputError(Problem(cause, str(self.database.path)))
-        whole = b'{"site":' + zlib.decompress(site) + b"," + zlib.decompress(job)[1:]
-        stored = adapter(JobResult).validate_json(zlib.decompress(result)) if result else None
-        return FinishedRun(adapter(Job).validate_json(whole), stored, outcome, detail, seconds)
+        with self.database.decoding():
+            whole = b'{"site":' + zlib.decompress(site) + b"," + zlib.decompress(job)[1:]
+            outputs, seconds = zlib.decompress(result) if result else None, float(seconds)
+        try:
+            stored = adapter(JobResult).validate_json(outputs) if outputs else None
+            return FinishedRun(adapter(Job).validate_json(whole), stored, outcome, detail, seconds)
+        except ValidationError:
+            cause = f"run {number} is stored in a form that this version cannot read"
+            raise InputError(Problem(cause, str(self.database.path))) from None
 
     def history(self, source: HistorySource, start: float = -math.inf, end: float = math.inf) -> list[Sample]:
         """The steps that begin in a period, oldest first."""
         query = "SELECT source, start, end, sample FROM history WHERE source = ? AND start >= ? AND start < ?"
-        return [_sample(*row) for row in self._rows(f"{query} ORDER BY start", source, start, end)]
+        return [self._sample(row) for row in self._rows(f"{query} ORDER BY start", source, start, end)]
 
     def events(self, limit: int = 50) -> list[Event]:
         """Outages, pins, edits of the site file, starts and recalibrations, newest first. -1 gives all."""
-        return [
-            Event(*row) for row in self._rows("SELECT time, kind, text FROM events ORDER BY id DESC LIMIT ?", limit)
-        ]
+        return self._records(Event, "SELECT time, kind, text FROM events ORDER BY id DESC LIMIT ?", limit)
+
+    def check_values(self) -> None:
+        """Unpacks every compressed value, whose checksum finds what SQLite's own check cannot."""
+        packed = {"state": "value", "sites": "site", "run_data": "job, result", "history": "sample"}
+        with self.database.reading() as connection:
+            for table, columns in packed.items():
+                for row in connection.execute(f"SELECT {columns} FROM {table}"):
+                    with self.database.decoding():
+                        for value in filter(None, row):
+                            zlib.decompress(value)
+
+    def _records(self, kind: type[Dated], query: str, *values: object) -> list[Dated]:
+        rows = self._rows(query, *values)
+        with self.database.decoding():
+            return [_checked(kind, row) for row in rows]
+
+    def _sample(self, row: tuple) -> Sample:
+        source, start, end, packed = row
+        with self.database.decoding():
+            datetime.fromtimestamp(start, UTC)
+            return Sample(source, start, end, *json.loads(zlib.decompress(packed)))
 
     def _rows(self, query: str, *values: object) -> list[tuple]:
         with self.database.reading() as connection:
             return connection.execute(query, values).fetchall()
+
+
+class ForgivingStore(Store):
+    """A view in which a list that cannot be read is empty, for a page that reports the damage itself."""
+
+    def __init__(self, store: Store) -> None:
+        self.directory, self.database = store.directory, store.database
+
+    def history(self, source: HistorySource, start: float = -math.inf, end: float = math.inf) -> list[Sample]:
+        with suppress(UnreadableError):
+            return super().history(source, start, end)
+        return []
+
+    def _records(self, kind: type[Dated], query: str, *values: object) -> list[Dated]:
+        with suppress(UnreadableError):
+            return super()._records(kind, query, *values)
+        return []
 
 
 def _add_run(connection: sqlite3.Connection, run: FinishedRun) -> None:
@@ -134,13 +182,13 @@ def _add_run(connection: sqlite3.Connection, run: FinishedRun) -> None:
     connection.execute("INSERT INTO run_data VALUES (?, ?, ?, ?)", (number, digest, inputs, outputs))
 
 
-def _add_sample(connection: sqlite3.Connection, sample: Sample) -> None:
+def _add_sample(connection: sqlite3.Connection, sample: Sample, unpack: Callable[[tuple], Sample]) -> None:
     key = (sample.source, sample.start)
     query = "SELECT source, start, end, sample FROM history WHERE source = ? AND start = ?"
     if sample.source in ("measured", "forecast") and (row := connection.execute(query, key).fetchone()):
         if sample.source == "forecast":
             return
-        sample = _sample(*row).with_readings(sample)
+        sample = unpack(row).with_readings(sample)
     parts = [
         {name: float(f"{value:.7g}") + 0.0 for name, value in values.items()}
         for values in (sample.power_kw, sample.soc, sample.series)
@@ -150,5 +198,9 @@ def _add_sample(connection: sqlite3.Connection, sample: Sample) -> None:
     connection.execute("REPLACE INTO history VALUES (?, ?, ?, ?)", (*key, sample.end, packed))
 
 
-def _sample(source: HistorySource, start: int, end: int, packed: bytes) -> Sample:
-    return Sample(source, start, end, *json.loads(zlib.decompress(packed)))
+def _checked(kind: type[Dated], row: tuple) -> Dated:
+    """Raises an error for a value of the wrong type, or a time outside the calendar."""
+    values = dict(zip((field.name for field in fields(kind)), row, strict=True))
+    record = adapter(cast(type, kind)).validate_python(values)
+    datetime.fromtimestamp(record.time, UTC)
+    return record

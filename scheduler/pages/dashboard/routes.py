@@ -12,6 +12,7 @@ from scheduler.pages.assets import asset
 from scheduler.pages.blocks import Text
 from scheduler.pages.dashboard.scene import Scene, duration
 from scheduler.pages.dashboard.view import Choices, view_json
+from scheduler.store.store import ForgivingStore
 
 _FILES = {
     "base.css": "text/css",
@@ -55,7 +56,9 @@ def scene_of(service: Service) -> Scene:
     status, simulation, troubles = daemon.status, daemon.simulation, []
     if not daemon.is_healthy:
         troubles.append(Text(f"The scheduler has stood still for {duration(daemon.seconds_since_tick)}.", "bad"))
-    if status.store_trouble:
+    if damage := daemon.store.database.damage:
+        troubles.append(Text(damage, "bad"))
+    elif status.store_trouble:
         troubles.append(Text(f"Nothing can be stored, so reports are refused: {status.store_trouble}.", "bad"))
     if link and link.trouble:
         troubles.append(Text(f"MQTT: {link.trouble}.", "warn" if link.connected else "bad"))
@@ -65,7 +68,8 @@ def scene_of(service: Service) -> Scene:
         )
     if simulation and simulation.trouble:
         troubles.append(Text(f"The simulated clock has stopped. {simulation.trouble}", "warn"))
-    return Scene(status, daemon.store, daemon.clock.now(), troubles, simulation.speed if simulation else None)
+    store = ForgivingStore(daemon.store)
+    return Scene(status, store, daemon.clock.now(), troubles, simulation.speed if simulation else None)
 
 
 def _file(request: Request, name: str, media_type: str) -> Response:
