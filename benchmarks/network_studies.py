@@ -24,6 +24,7 @@ from config.site import Carbon, Site
 from forecasts.scenarios import Day
 from models import factory
 from models.conditions import Conditions
+from models.deadline import Deadline
 from models.dispatch import dispatch
 from models.planning.benders import Effort
 from models.planning.caps import DAYS_A_YEAR
@@ -31,7 +32,6 @@ from models.planning.plan import Plan, Request
 from models.planning.risk import Risk
 from models.planning.study import plan_capacity
 from models.scope import Options
-from models.solver import Deadline
 from scheduler.executors import open_executor
 from scheduler.planning.history import read_history
 

@@ -93,6 +93,8 @@ class Supply(OnOneBus):
     """Default: no limit."""
     export_kw: Amount = 0.0
     export_price: Value = 0.0
+    connection_kw: NonNegative | None = None
+    """A limit in both directions, besides `import_kw` and `export_kw`."""
     co2_kg_per_kwh: Amount = 0.0
     """Of imports."""
     peak_charge: PeakCharge | None = None

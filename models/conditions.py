@@ -21,7 +21,7 @@ class PlantState:
     """Per station, counts on evenly spaced charge levels from the bottom band to the top: its bands, or finer."""
     units: dict[str, UnitState] = field(default_factory=dict)
     output_kw: dict[str, float] = field(default_factory=dict)
-    """Per converter, on its rated bus. Where unknown, the first step has no ramp limit."""
+    """Per converter, on its rated bus. Default: 0 for a unit that is off. Otherwise the first step is free."""
     month_peak_kw: dict[str, float] = field(default_factory=dict)
     discharged_today_kwh: dict[str, float] = field(default_factory=dict)
     co2_today_kg: float = 0.0
@@ -35,6 +35,8 @@ class Target:
     shortfall_price: float
     excess_value: float = 0.0
     """What a kWh above the target is worth. At most `shortfall_price`."""
+    limit_price: float = 0.0
+    """Per step, on each kWh by which a store is outside its limits."""
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,14 @@ import numpy as np
 from config.site import Site
 from config.uncertainty import Uncertainty
 from models.conditions import Conditions
+from models.deadline import Deadline
 from models.dispatch import dispatch, options_for
+from models.precision import SMALLEST_GAP, SolverError, contradicts
 from models.readout import read_schedule
 from models.robust.ccg import Settings, solve_robust
-from models.robust.operation import Outcome
+from models.robust.operation import Operation, Outcome
 from models.robust.period import Period, Scenario
-from models.schedule import DayAheadPlan, Progress, Schedule, WorstCase
-from models.solver import Deadline
+from models.schedule import Bounds, DayAheadPlan, Progress, Schedule, WorstCase
 
 __all__ = ["Settings", "plan_day"]
 
@@ -42,15 +43,35 @@ def plan_day(
     )
     commitment = conditions.commitment or {name: on for (name, _), on in result.decisions.items()}
     spare = Deadline.after(float(np.clip(deadline.remaining, *_SCHEDULE_SECONDS)))
-    schedule = _schedule(site, replace(conditions, commitment=commitment), spare)
-    worst_case, bounds = _describe(period, result.worst[0]), result.bounds
+    committed = replace(conditions, commitment=commitment)
+    schedule, bounds = _schedule(site, committed, spare), result.bounds
+    if _is_above(schedule, bounds, period):
+        schedule = _schedule(site, committed, Deadline.after(_SCHEDULE_SECONDS[1]), gap=0)
+    if _is_above(schedule, bounds, period):
+        cause = (
+            f"the forecast costs {schedule.cost:g}, above the bound of {bounds.upper:g} that was proven for all cases"
+        )
+        raise SolverError(cause, Operation(period, result.decisions, ()).problem_at(period.errors.base))
+    if bounds.upper is not None and not conditions.targets:
+        # The schedule is solved only to a gap of its own, and the bound is to cover it as it is.
+        bounds = replace(bounds, upper=max(bounds.upper, schedule.cost))
+    worst_case = _describe(period, result.worst[0])
     seconds, robust = time.monotonic() - started, settings.method != "deterministic"
     return DayAheadPlan(result.status, bounds, schedule, worst_case, result.iterations, seconds, result.history, robust)
 
 
-def _schedule(site: Site, conditions: Conditions, deadline: Deadline) -> Schedule:
+def _is_above(schedule: Schedule, bounds: Bounds, period: Period) -> bool:
+    """The forecast is a member of the set. Under targets the bounds hold more than money, so nothing is compared."""
+    if bounds.upper is None or period.conditions.targets:
+        return False
+    # The solver's gap is relative to the cost, and its rounding to the cost's parts, which may cancel.
+    turnover = sum(float(np.abs(costs).sum()) for costs in schedule.costs.values())
+    return contradicts(schedule.cost - SMALLEST_GAP * turnover, bounds.upper, period.base.money)
+
+
+def _schedule(site: Site, conditions: Conditions, deadline: Deadline, gap: float = SMALLEST_GAP) -> Schedule:
     """Batteries are counted continuously, as in the bounds. What whole chargers would cost is noted beside."""
-    schedule = dispatch(site, conditions, deadline=deadline)
+    schedule = dispatch(site, conditions, deadline=deadline, gap=gap)
     if not any("batteries" in details for details in schedule.details.values()):
         return schedule
     whole = dispatch(

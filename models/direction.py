@@ -13,7 +13,6 @@ from models.schedule import Schedule
 from models.scope import Ports, Scope
 
 _SIGNAL = "direction."
-_DUST_KW = 1e-6
 
 
 def directions_of(site: Site, above: Schedule, grid: TimeGrid) -> dict[str, Vector]:
@@ -21,7 +20,7 @@ def directions_of(site: Site, above: Schedule, grid: TimeGrid) -> dict[str, Vect
     steps = [above.grid.step_at(edge) for edge in grid.edges[:-1]]
     signals = {}
     for name, station in site.devices_of(SwapStation).items():
-        direction = np.where(above.dispatch[name][station.bus] > _DUST_KW, 1, -1)
+        direction = np.where(above.dispatch[name][station.bus] > above.resolution_kw, 1, -1)
         signals[_SIGNAL + name] = np.array([0 if t is None else direction[t] for t in steps])
     return signals
 

@@ -8,13 +8,14 @@ from config.devices import SwapStation
 from config.site import Site
 from forecasts.grid import Vector
 from models.conditions import Conditions
+from models.deadline import NEVER, Deadline
 from models.linear import LinearProgram
 from models.modes import solve_with_modes
 from models.program import Program, compile_site
 from models.readout import read_schedule
 from models.schedule import Schedule
 from models.scope import Extension, Options, Role
-from models.solver import NEVER, Deadline, Solution, Solver
+from models.solver import Solution, Solver
 
 
 def options_for(conditions: Conditions, extensions: tuple[Extension, ...] = ()) -> Options:
@@ -76,5 +77,5 @@ def _break_ties(program: Program, inputs: Vector, problem: LinearProgram, values
     if not preference.any():
         return values
     held = np.flatnonzero((preference == 0) & (program.roles != Role.STATE))
-    solution = Solver(replace(problem.with_fixed(held, values[held]), cost=preference)).solve()
+    solution = Solver(problem.with_fixed(held, values[held]).with_cost(preference, 1.0)).solve()
     return solution.values if solution.found else values

@@ -1,7 +1,7 @@
 """The one model of a site, for every level of scheduling and for planning."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import pyomo.environ as pyo
@@ -12,7 +12,8 @@ from config.site import Site
 from models.devices import carbon, converter, load, pin, renewable, storage, supply, swap_station
 from models.networks import feeder, gas, heat, lines, links
 from models.networks.parts import Layout
-from models.scope import Options, PerStep, Ports, Registry, Scope
+from models.scaling import Base
+from models.scope import Options, PerStep, Ports, Registry, Scope, ranges_in
 
 DEVICE_BUILDERS: dict[type, Callable[[Scope, Any], Ports]] = {
     Converter: converter.build,
@@ -25,6 +26,7 @@ DEVICE_BUILDERS: dict[type, Callable[[Scope, Any], Ports]] = {
 NETWORK_BUILDERS = (lines.build, links.build, feeder.build, gas.build, heat.build)
 # Elements that are not devices start their names with a character that no site file can hold.
 CARBON, BUS, PIN, EXTENSION = "\0carbon", "\0bus ", "\0pin ", "\0extension "
+_BASE = "\0base"
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class SiteModel:
     pyomo: pyo.ConcreteModel
     registry: Registry
     elements: dict[str, Ports]
+    base: PerStep
+    """The inputs that hold the base power and the base unit of money."""
 
 
 def build_model(site: Site, hours: Sequence[float], options: Options) -> SiteModel:
@@ -61,7 +65,8 @@ def build_model(site: Site, hours: Sequence[float], options: Options) -> SiteMod
 
     money = (cost for ports in elements.values() for costs in ports.costs.values() for cost in costs)
     model.cost = pyo.Objective(expr=pyo.quicksum(money) + pyo.quicksum(ports.steering for ports in elements.values()))
-    return SiteModel(model, registry, elements)
+    base = scope(_BASE).inputs(lambda conditions: astuple(Base.of(site, ranges_in(conditions))), 2)
+    return SiteModel(model, registry, elements, base)
 
 
 def _balance(scope: Scope, bus: str, elements: dict[str, Ports], readings: dict[str, PerStep]) -> Ports:

@@ -4,6 +4,7 @@ import numpy as np
 
 from config.devices import Load
 from config.site import Site
+from models.scaling import Dimension
 from models.schedule import Schedule
 from models.scope import Ports, Scope
 
@@ -35,6 +36,8 @@ def limit_loss(scope: Scope, elements: dict[str, Ports]) -> Ports:
     """loss <= the signalled limit. What must be lost is lost late, as the trouble may have passed by then."""
     costs = [ports.costs[kind] for ports in elements.values() for kind in _LOSSES if kind in ports.costs]
     lost = [sum(cost[t] for cost in costs) for t in scope.steps]
-    over = scope.total("over")
-    scope.constrain("limit", [sum(lost) - over <= scope.input(lambda conditions: conditions.signals[LOSS_LIMIT])])
+    over = scope.total("over", Dimension.MONEY)
+    scope.constrain(
+        "limit", [sum(lost) - over <= scope.input(lambda conditions: conditions.signals[LOSS_LIMIT])], Dimension.MONEY
+    )
     return Ports(steering=_OVER_LIMIT * over + _EARLY * sum((1 - t / len(lost)) * lost[t] for t in scope.steps))

@@ -12,8 +12,6 @@ from models.course import full_kwh, stores_of
 from models.ride_through import SIGNAL, Cover, floor_kwh, ready_kwh, windows
 from models.schedule import Schedule
 
-_DUST = 1e-3
-
 
 @dataclass(frozen=True)
 class Margin:
@@ -38,16 +36,17 @@ class Margin:
 def take_margin(site: Site, conditions: Conditions, cover: Cover, schedule: Schedule) -> tuple[Schedule, Margin]:
     """The margin of a schedule that was solved with the cover, and the schedule without the extension's reports."""
     reports, step_hours = schedule.details["site"], cover.ahead.grid.hours
+    dust = schedule.resolution_kw
     # Indexed by outage, start and step.
     lasting = windows(step_hours.tolist(), len(conditions.grid) + 1, cover.hours)[None]
     unserved = reports[f"{SIGNAL}unserved"][:, None]
-    served_share, shortfall = 1.0 * (unserved <= _DUST) + 0 * lasting, (unserved * lasting).sum(axis=2)
+    served_share, shortfall = 1.0 * (unserved <= dust) + 0 * lasting, (unserved * lasting).sum(axis=2)
     drawn_kwh, reserve = np.zeros_like(shortfall), {}
     for name in stores_of(site):
         draws, ready = reports[f"{SIGNAL}draw.{name}"][:, None] * lasting, _ready_kwh(site, conditions, schedule, name)
         lacking = draws.cumsum(axis=2) - ready[None, :, None]
-        served_share = np.minimum(served_share, np.where(lacking > _DUST, 1 - lacking / np.maximum(draws, 1e-9), 1))
-        shortfall += np.where(lacking[..., -1] > _DUST, lacking[..., -1], 0)
+        served_share = np.minimum(served_share, np.where(lacking > dust, 1 - lacking / np.maximum(draws, dust), 1))
+        shortfall += np.where(lacking[..., -1] > dust, lacking[..., -1], 0)
         drawn_kwh += draws.sum(axis=2)
         reserve[name] = float(draws[:, 1].sum(axis=1).max())
     served_share = np.where(lasting > 0, served_share.clip(0, 1), 1)

@@ -1,12 +1,14 @@
-"""Solves a program whose modes are mostly right without being asked."""
+"""Solves the LP relaxation, and branches only where a store or a feeder runs both ways at once."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from forecasts.grid import Vector
+from models.deadline import NEVER, Deadline
 from models.linear import LinearProgram
-from models.solver import NEVER, PLAIN_BRANCHING, Deadline, Solution, Solver
+from models.precision import contradicts
+from models.solver import PLAIN_BRANCHING, Solution, Solver
 
 _TOLERANCE = 1e-6
 
@@ -15,14 +17,14 @@ def round_modes(program: LinearProgram, modes: Vector, values: Vector) -> tuple[
     """Give each mode the value that suits the flows best. Returns the point, and the modes that no value suits."""
     entries = program.matrix[:, modes].tocoo()
     others = (program.matrix @ values)[entries.row] - entries.data * values[modes][entries.col]
-    lower, upper = program.row_lower[entries.row], program.row_upper[entries.row]
+    lower, upper, scale = (part[entries.row] for part in (program.row_lower, program.row_upper, program.row_scale))
     if_off, if_on = (
-        np.bincount(entries.col, np.maximum(np.maximum(lower - activity, activity - upper), 0), len(modes))
+        np.bincount(entries.col, np.maximum(np.maximum(lower - activity, activity - upper), 0) / scale, len(modes))
         for activity in (others, others + entries.data)
     )
     rounded = values.copy()
     rounded[modes] = np.where(np.abs(if_off - if_on) > _TOLERANCE, if_on < if_off, values[modes].round())
-    is_violated = program.violations(rounded)[entries.row] > _TOLERANCE
+    is_violated = program.violations(rounded)[entries.row] > _TOLERANCE * scale
     return rounded, modes[np.unique(entries.col[is_violated])]
 
 
@@ -45,22 +47,28 @@ def solve_with_modes(
     if not len(conflicts):
         return replace(relaxation, values=point)
     best = _with_modes_of(program, point, relaxation.bound)
-    if not _is_within(gap, best) and (dived := _dive(program, modes, relaxation, deadline)) is not None:
+    if not _is_within(gap, best, program) and (dived := _dive(program, modes, relaxation, deadline)) is not None:
         best = min(best, _with_modes_of(program, dived, relaxation.bound), key=lambda solution: solution.objective)
-    if _is_within(gap, best):
+    is_refuted = contradicts(relaxation.bound, best.objective, program.cost_scale)
+    if _is_within(gap, best, program) and not is_refuted:
         return best
     solver = Solver(program, **PLAIN_BRANCHING)
     if best.found:
         solver.start_from(np.arange(len(point)), best.values)
-    exact = (solver.solve if best.found else solver.solve_surely)(deadline, gap)
-    bound = max(exact.bound, relaxation.bound)
+    exact = solver.solve(deadline, gap, known=best.objective) if best.found else solver.solve_surely(deadline, gap)
+    if exact.status != "time_limit" and not exact.found:
+        return exact
     if exact.objective < best.objective:
-        best = _with_modes_of(program, exact.values, bound)
-    return replace(best, status=exact.status, bound=min(bound, best.objective))
+        best = min(best, _with_modes_of(program, exact.values, exact.bound), key=lambda solution: solution.objective)
+    is_refuted = contradicts(relaxation.bound, best.objective, program.cost_scale)
+    bound = exact.bound if is_refuted else max(exact.bound, relaxation.bound)
+    return replace(best, status=exact.status, bound=bound) if best.found else best
 
 
-def _is_within(gap: float, solution: Solution) -> bool:
-    return solution.found and solution.objective - solution.bound <= gap * max(abs(solution.objective), 1)
+def _is_within(gap: float, solution: Solution, program: LinearProgram) -> bool:
+    return solution.found and solution.objective - solution.bound <= gap * max(
+        abs(solution.objective), program.cost_scale
+    )
 
 
 def _dive(program: LinearProgram, modes: Vector, relaxation: Solution, deadline: Deadline) -> Vector | None:
@@ -93,4 +101,16 @@ def _with_modes_of(program: LinearProgram, point: Vector, bound: float) -> Solut
     """Solving again with the integers fixed also clears what their tolerance let through."""
     integers = np.flatnonzero(program.integer)
     solution = Solver(program.with_fixed(integers, point[integers].round())).solve()
-    return replace(solution, bound=min(bound, solution.objective))
+    return replace(solution, bound=bound)
+
+
+def with_whole_numbers(program: LinearProgram, solution: Solution) -> Solution:
+    """A MILP's solution, solved again with its integers rounded if they are only nearly whole.
+
+    Times a large limit, what the solver's tolerance leaves of a "no" can be a real size.
+    """
+    whole = solution.values[program.integer]
+    if np.allclose(whole, whole.round(), rtol=0, atol=1e-12):
+        return solution
+    rounded = _with_modes_of(program, solution.values, solution.bound)
+    return rounded if rounded.found else solution

@@ -10,17 +10,20 @@ from config.site import Site
 from forecasts.grid import Vector
 from models.conditions import Conditions
 from models.course import Course, full_kwh, stores_of
+from models.deadline import NEVER, Deadline
 from models.dispatch import options_for
 from models.linear import LinearProgram
+from models.load_first import firm_price
 from models.margin import without_reports
 from models.program import Program, compile_site
 from models.readout import read_schedule
 from models.ride_through import Cover, prepare
+from models.scaling import Base
 from models.scope import Extension, Role
-from models.solver import NEVER, PLAIN_BRANCHING, Deadline, Solver
+from models.solver import PLAIN_BRANCHING, Solver
 
-# In kWh of shed load. A relative gap would be swamped by the price of a reserve that cannot be held.
-_CHOICE_GAP = 0.2
+# In base units of shed load. A relative gap would be swamped by the price of a reserve that cannot be held.
+_CHOICE_GAP = 0.01
 
 
 @dataclass(frozen=True)
@@ -45,8 +48,9 @@ def look_ahead(site: Site, outlook: Outlook, deadline: Deadline = NEVER) -> Cour
     program = compile_site(site, conditions.grid, options_for(conditions, extensions))
     inputs = program.inputs(conditions)
     problem = program.bind(inputs)
-    problem = _with_units_chosen(program, problem, outlook, deadline) if outlook.standby else problem.relaxed()
-    solution = Solver(problem).solve(deadline).require("outlook for the day")
+    if outlook.standby:
+        problem = _with_units_chosen(program, problem, program.base(inputs), outlook, deadline)
+    solution = Solver(problem.relaxed()).solve(deadline).require("outlook for the day")
     if not len(solution.row_duals):
         raise NoResultError("the outlook for the day has no prices")
     schedule = without_reports(read_schedule(program, conditions.grid, inputs, solution.values))
@@ -63,7 +67,9 @@ def _without_minimum_times(site: Site) -> Site:
     return site.model_copy(update={"devices": devices})
 
 
-def _with_units_chosen(program: Program, problem: LinearProgram, outlook: Outlook, deadline: Deadline) -> LinearProgram:
+def _with_units_chosen(
+    program: Program, problem: LinearProgram, base: Base, outlook: Outlook, deadline: Deadline
+) -> LinearProgram:
     problem, units = problem.relaxed(program.columns_with(Role.MODE)), program.columns_with(Role.COMMITMENT)
     for name, on in (outlook.conditions.commitment or {}).items():
         held = on == 0 if name in outlook.standby else slice(None)
@@ -71,7 +77,8 @@ def _with_units_chosen(program: Program, problem: LinearProgram, outlook: Outloo
     units = units[problem.integer[units]]
     if not len(units):
         return problem.relaxed()
-    chosen = Solver(problem, **PLAIN_BRANCHING).solve(deadline, absolute_gap=_CHOICE_GAP * program.site.top_shed_price)
+    gap = _CHOICE_GAP * base.kw * 2 * firm_price(program.site)
+    chosen = Solver(problem, **PLAIN_BRANCHING).solve(deadline, absolute_gap=gap)
     return problem.with_fixed(units, chosen.require("units to run").values[units].round()).relaxed()
 
 

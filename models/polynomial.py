@@ -61,8 +61,17 @@ class PolynomialMatrix:
         shape = (self.shape[0], self.shape[1] - 1)
         return sparse.csr_array((data[kept], self._indices[kept], pointers), shape=shape), constants
 
-    def evaluate(self, inputs: Vector, values: Vector) -> Vector:
-        return np.bincount(self._rows, self._terms(inputs) * np.append(values, 1.0)[self._columns], self.shape[0])
+    def rows_with(self, is_marked: Vector) -> Vector:
+        """Per row, whether it holds any of the marked variables."""
+        return np.bincount(self._rows, np.append(is_marked, False)[self._columns], self.shape[0]) > 0
+
+    def evaluate(self, inputs: Vector, values: Vector, digits: int = 15) -> Vector:
+        """Each row is rounded to `digits` of the size of its terms, so that terms which cancel leave nothing."""
+        terms = self._terms(inputs) * np.append(values, 1.0)[self._columns]
+        sums, sizes = (np.bincount(self._rows, each, self.shape[0]) for each in (terms, abs(terms)))
+        factors = 10.0 ** np.clip(digits - np.ceil(np.log10(sizes + 1e-300)), 0, 22)
+        # Adding zero turns -0.0 into 0.0.
+        return (sums * factors).round() / factors + 0.0
 
     def slopes(self, inputs: Vector, varying: Vector) -> Slopes:
         """How the entries depend on the `varying` inputs. They must do so linearly."""

@@ -15,10 +15,13 @@ from models.conditions import Conditions
 from models.factory import SiteModel, build_model
 from models.linear import LinearProgram
 from models.polynomial import PolynomialMatrix
+from models.scaling import Base, Dimension
 from models.scope import Options, Role
 
 # An element, one of the dictionaries of its ports, and a key of that dictionary.
 Output = tuple[str, str, str]
+# Below this many base units a value is the solver's rounding, as is all beyond this many digits.
+_NOISE, _DIGITS = 1e-8, 11
 _CACHE_SIZE = 12
 _cache: OrderedDict[object, "Program"] = OrderedDict()
 _cache_lock = Lock()
@@ -62,6 +65,8 @@ class Program:
         self._lower = np.array([-np.inf if variable.lb is None else variable.lb for variable in variables], float)
         self._upper = np.array([np.inf if variable.ub is None else variable.ub for variable in variables], float)
         self._integer = np.array([variable.is_integer() for variable in variables])
+        self._dimensions = np.array([group.dimension for group in groups.values() for _ in group.items])
+        self._base_inputs = [input_of[id(item)] for item in model.base]
 
         constraints = list(model.pyomo.component_data_objects(pyo.Constraint))
         row_of = {id(constraint): row for row, constraint in enumerate(constraints)}
@@ -71,6 +76,10 @@ class Program:
         relations = [constraint.expr for constraint in constraints]
         self._is_equality = np.array([isinstance(relation, EqualityExpression) for relation in relations])
         self.constraints = PolynomialMatrix((each.args[0] - each.args[1] for each in relations), column_of, input_of)
+        is_power = self.constraints.rows_with(self._dimensions == Dimension.POWER)
+        self._row_dimensions = np.where(is_power, Dimension.POWER, Dimension.NUMBER)
+        for stated, dimension in model.registry.dimensions:
+            self._row_dimensions[[row_of[id(constraint)] for constraint in stated]] = dimension
         self.objective = PolynomialMatrix([model.pyomo.cost.expr], column_of, input_of)
         self.tie_break = PolynomialMatrix([sum(p.tie_break for p in model.elements.values())], column_of, input_of)
 
@@ -93,17 +102,22 @@ class Program:
             start += count
         return inputs
 
+    def base(self, inputs: Vector) -> Base:
+        return Base(*inputs[self._base_inputs].tolist())
+
     def bind(self, inputs: Vector) -> LinearProgram:
         matrix, constants = self.constraints.at(inputs)
         cost, offset = self.objective.at(inputs)
         row_lower = np.where(self._is_equality, -constants, -np.inf)
         bounds = row_lower, -constants, self._lower, self._upper
-        return LinearProgram(cost.toarray()[0], matrix, *bounds, self._integer, float(offset[0]))
+        base = self.base(inputs)
+        scales = base.scales(self._dimensions), base.scales(self._row_dimensions), base.money
+        return LinearProgram(cost.toarray()[0], matrix, *bounds, self._integer, float(offset[0]), *scales)
 
     def read(self, inputs: Vector, values: Vector) -> dict[Output, Vector]:
         """Everything that the elements' ports show, at a solution."""
-        # Rounding drops the solver's dust, and adding zero turns -0.0 into 0.0.
-        results = self._readout.evaluate(inputs, values).round(8) + 0.0
+        noise = _NOISE * self.base(inputs).scales(self._dimensions)
+        results = self._readout.evaluate(inputs, np.where(abs(values) < noise, 0.0, values), _DIGITS)
         return {output: results[places] for output, places in self._outputs.items()}
 
 

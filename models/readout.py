@@ -1,6 +1,7 @@
 """Reads a schedule off a solved program."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,6 @@ from models.networks import readings
 from models.program import Program
 from models.schedule import Miss, Schedule
 
-_SMALLEST_MISS = 1e-4
 # These are distances of a level from its limit, which do not add up over steps.
 _DEPTHS = ("min_soc", "max_soc")
 
@@ -27,7 +27,7 @@ def read_schedule(program: Program, grid: TimeGrid, inputs: Vector, values: Vect
             costs[name] += results
         elif group == "reports":
             reports[element][name] = results
-        elif group == "misses" and results.sum() > _SMALLEST_MISS:
+        elif group == "misses" and results.sum() > 0:
             misses.append(Miss(_public_name(element), name, float(results.max() if name in _DEPTHS else results.sum())))
 
     def take(name: str) -> dict[str, Vector]:
@@ -45,10 +45,9 @@ def read_schedule(program: Program, grid: TimeGrid, inputs: Vector, values: Vect
         emissions_kg=take("emissions_kg")[CARBON],
         costs=dict(costs),
         details=_details(reports),
-        misses=tuple(misses),
     )
     readings.convert(program.site, schedule.dispatch, schedule.details)
-    return schedule
+    return replace(schedule, misses=tuple(miss for miss in misses if miss.amount > schedule.resolution_kw / 2))
 
 
 def _public_name(element: str) -> str:

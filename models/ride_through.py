@@ -22,6 +22,7 @@ from config.site import Site
 from forecasts.grid import Vector
 from models.conditions import Conditions
 from models.course import energy_kwh, full_kwh, stores_of
+from models.devices.converter import output_before
 from models.factory import BUS, DEVICE_BUILDERS, NETWORK_BUILDERS
 from models.load_first import firm_price
 from models.networks.parts import Layout
@@ -31,7 +32,7 @@ SIGNAL = "ride_through."
 _DEFAULT_DURATION = timedelta(hours=4)
 # Makes the copies use headroom before stores, so that what they draw is what must be held.
 _DRAW_PRICE = 1e-4
-_NO_LIMIT_KW = 1e9
+_NO_LIMIT_KW = 1e12
 
 
 @dataclass(frozen=True)
@@ -247,8 +248,8 @@ class _Copy:
             was_on = [scope.input(lambda now: now.state.units[name].on), *on]
             started = [unit.commitment.min_load * capacity[t] * (1 - was_on[t]) for t in scope.steps]
         if unit.ramp_kw_per_hour:
-            measured = scope.input(lambda now: now.state.output_kw.get(name, 0.0))
-            is_unknown = scope.input(lambda now: name not in now.state.output_kw)
+            measured = scope.input(lambda now: output_before(name, unit, now) or 0.0)
+            is_unknown = scope.input(lambda now: output_before(name, unit, now) is None)
             scheduled = [sign * kw for kw in self._base[name].injections[unit.main_bus]]
             scheduled.insert(0, measured + is_unknown * scheduled[0])
             rise = [unit.ramp_kw_per_hour * hours + started[t] for t, hours in enumerate(scope.hours)]

@@ -3,10 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
 from forecasts.grid import TimeGrid, Vector
 
-# The solver cannot tell costs apart that are nearer than this.
-NEGLIGIBLE_COST = 1e-5
+# Of a schedule's largest flow: well above the solver's rounding, and far below what a meter resolves.
+_RESOLUTION = 1e-6
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,12 @@ class Schedule:
         return float(sum(values.sum() for values in self.costs.values()))
 
     @property
+    def resolution_kw(self) -> float:
+        """Powers that are nearer than this count as equal, as do energies that are nearer than an hour of it."""
+        flows = [*(flow for flows in self.dispatch.values() for flow in flows.values()), *self.shed_kw.values()]
+        return _RESOLUTION * (float(abs(np.concatenate(flows)).max()) or 1.0)
+
+    @property
     def co2_kg(self) -> float:
         return float(self.emissions_kg.sum())
 
@@ -70,13 +78,15 @@ class Bounds:
 
     lower: float
     upper: float | None
+    negligible: float = 0.0
+    """The solver cannot tell costs apart that are nearer than this."""
 
     @property
     def gap(self) -> float | None:
         if self.upper is None:
             return None
         difference = self.upper - self.lower
-        return difference / max(abs(self.upper), abs(self.lower)) if difference > NEGLIGIBLE_COST else 0.0
+        return difference / max(abs(self.upper), abs(self.lower)) if difference > self.negligible else 0.0
 
 
 @dataclass(frozen=True)

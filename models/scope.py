@@ -17,6 +17,8 @@ from config.site import Site
 from forecasts.grid import Vector
 from models.conditions import Conditions
 from models.polynomial import Expression
+from models.ratings import Ranges
+from models.scaling import Dimension
 
 Recipe = Callable[[Conditions], Any]
 Key = tuple[str, str]
@@ -84,6 +86,7 @@ class Variables:
     items: list[Any]
     role: Role
     steps: Sequence[int]
+    dimension: Dimension
 
 
 @dataclass
@@ -96,6 +99,8 @@ class Registry:
     sizes: dict[Key, Size] = field(default_factory=dict)
     definitions: list[tuple[Any, Any]] = field(default_factory=list)
     """Each state variable with the constraint that defines it."""
+    dimensions: list[tuple[list[Any], Dimension]] = field(default_factory=list)
+    """Of the constraints that state theirs."""
 
 
 def mode_signal(key: Key) -> str:
@@ -116,6 +121,10 @@ def range_of(value: float | str, conditions: Conditions) -> tuple[Vector, Vector
     if isinstance(value, str) and value in conditions.ranges:
         return conditions.ranges[value]
     return values_of(value, conditions), values_of(value, conditions)
+
+
+def ranges_in(conditions: Conditions) -> Ranges:
+    return lambda value: range_of(value, conditions)
 
 
 def in_service(site: Site, name: str, conditions: Conditions) -> Vector:
@@ -146,26 +155,38 @@ class Scope:
         role: Role = Role.FLOW,
         integer: bool = False,
         steps: Sequence[int] | None = None,
+        dimension: Dimension = Dimension.POWER,
     ) -> list[Expression]:
         """One variable a step, or one for each of `steps`, where -1 stands for the whole horizon."""
+        dimension = Dimension.NUMBER if integer else dimension
         steps = self.steps if steps is None else steps
         variable = pyo.Var(range(len(steps)), bounds=(lower, upper), within=pyo.Integers if integer else pyo.Reals)
         self.block.add_component(f"{name}_variable", variable)
-        self._registry.variables[self.name, name] = Variables(list(variable.values()), role, steps)
+        self._registry.variables[self.name, name] = Variables(list(variable.values()), role, steps, dimension)
         return list(variable.values())
 
-    def total(self, name: str, lower: float | None = 0) -> Expression:
+    def total(self, name: str, dimension: Dimension = Dimension.POWER) -> Expression:
         """One variable for the whole horizon."""
-        return self.variables(name, lower, steps=[-1])[0]
+        return self.variables(name, steps=[-1], dimension=dimension)[0]
 
-    def constrain(self, name: str, relations: Iterable[Expression]) -> list[Any]:
+    def constrain(self, name: str, relations: Iterable[Expression], dimension: Dimension | None = None) -> list[Any]:
+        """Unless `dimension` says otherwise, a relation is about power if any of its variables is one."""
         constraints = pyo.ConstraintList()
         self.block.add_component(f"{name}_constraint", constraints)
-        return [constraints.add(relation) for relation in relations]
+        added = [constraints.add(relation) for relation in relations]
+        if dimension is not None:
+            self._registry.dimensions.append((added, dimension))
+        return added
 
-    def state(self, name: str, start: Expression, after: Callable[[int, Expression], Expression]) -> list[Expression]:
+    def state(
+        self,
+        name: str,
+        start: Expression,
+        after: Callable[[int, Expression], Expression],
+        dimension: Dimension = Dimension.POWER,
+    ) -> list[Expression]:
         """A quantity carried through time, at every edge of the grid. Step `t` leaves it at `after(t, before)`."""
-        ends = self.variables(name, lower=None, role=Role.STATE)
+        ends = self.variables(name, lower=None, role=Role.STATE, dimension=dimension)
         edges = [start, *ends]
         constraints = self.constrain(name, (ends[t] == after(t, edges[t]) for t in self.steps))
         self._registry.definitions += zip(ends, constraints, strict=True)

@@ -1,9 +1,8 @@
-"""The only place that talks to HiGHS."""
+"""The only place that talks to HiGHS. Every program goes there in per-unit form, and every answer is rechecked."""
 
 import math
-import time
-from dataclasses import dataclass, replace
-from threading import Event
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, Literal
 
 import highspy
@@ -11,7 +10,9 @@ import numpy as np
 
 from config.errors import NoResultError
 from forecasts.grid import Vector
+from models.deadline import NEVER, Deadline
 from models.linear import LinearProgram
+from models.precision import SolverError, contradicts, flaw_in
 
 Status = Literal["optimal", "time_limit", "infeasible", "unbounded", "failed"]
 _STATUSES: dict[object, Status] = {
@@ -24,6 +25,16 @@ _STATUSES: dict[object, Status] = {
 }
 _NOTHING = np.zeros(0)
 _ANY_GAP = 1e6
+_ABSOLUTE_GAP = 1e-7
+# A row whose bound is far above this cannot be added up to within the tolerance, so it gets a larger scale.
+_LARGEST_BOUND, _MOST_WIDENING = 1e5, 1e5
+# One thread each: callers run solves side by side, which pays better than HiGHS's own parallelism.
+_ALWAYS: dict[str, object] = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12}
+# For a program that has no sound answer even without presolve: a factor on its scales, and options.
+_OTHER_WAYS: tuple[tuple[float, dict[str, object]], ...] = (
+    (32.0, {"random_seed": 1, "mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-9}),
+    (1 / 8, {"random_seed": 2, "presolve": "off", "simplex_strategy": 4}),
+)
 
 # Named settings, for `Solver(program, **SETTING)` and `set_options`.
 PLAIN_BRANCHING: dict[str, object] = {
@@ -34,36 +45,6 @@ PROOF = {**PLAIN_BRANCHING, "mip_heuristic_effort": 0.0, "mip_feasibility_tolera
 """For MILPs that are expected to have no solution."""
 PRIMAL_SIMPLEX: dict[str, object] = {"solver": "simplex", "simplex_strategy": 4}
 """For LPs whose costs change from solve to solve."""
-
-
-@dataclass(frozen=True)
-class Deadline:
-    """A moment by which work must stop, on the monotonic clock."""
-
-    at: float = math.inf
-    stops: tuple[Event, ...] = ()
-    """Setting any of these brings the deadline forward to now."""
-
-    @classmethod
-    def after(cls, seconds: float | None) -> "Deadline":
-        return cls() if seconds is None else cls(time.monotonic() + seconds)
-
-    @property
-    def remaining(self) -> float:
-        return 0.0 if any(stop.is_set() for stop in self.stops) else max(self.at - time.monotonic(), 0.0)
-
-    @property
-    def passed(self) -> bool:
-        return self.remaining == 0
-
-    def within(self, seconds: float) -> "Deadline":
-        return Deadline(min(self.at, time.monotonic() + seconds), self.stops)
-
-    def unless(self, stop: Event) -> "Deadline":
-        return Deadline(self.at, (*self.stops, stop))
-
-
-NEVER = Deadline()
 
 
 @dataclass(frozen=True)
@@ -79,35 +60,57 @@ class Solution:
     reduced_costs: Vector
     basis: Any = None
     """Of an optimal LP, for `Solver.start_at`."""
+    flaw: str | None = None
+    """Why the solver's answer was not accepted. The status is then `failed`."""
+    program: LinearProgram | None = field(default=None, repr=False)
+    """What the solver was given, where it found no point."""
 
     @property
     def found(self) -> bool:
         return math.isfinite(self.objective)
 
     def require(self, what: str) -> "Solution":
-        if not self.found:
-            raise NoResultError(f"the solver found no {what} ({self.status.replace('_', ' ')})")
-        return self
+        if self.found:
+            return self
+        cause = f"the solver found no {what} ({self.flaw or self.status.replace('_', ' ')})"
+        if self.program is None or self.status == "time_limit":
+            raise NoResultError(cause)
+        raise SolverError(cause, self.program)
+
+    def require_answer(self, what: str) -> "Solution":
+        """As `require`, where running out of time and proving that there is no point are answers too."""
+        return self if self.status in ("time_limit", "infeasible") else self.require(what)
 
 
 class Solver:
-    """One program in HiGHS. Changes are made in place, so that the next solve starts from the last basis."""
+    """One program in HiGHS. Changes are made in place, so that the next solve starts from the last basis.
+
+    Arguments and results are in the program's own units.
+    """
 
     def __init__(self, program: LinearProgram, **options: object) -> None:
         self._highs = highspy.Highs()
-        # One thread each: callers run solves side by side, which pays better than HiGHS's own parallelism.
-        self.set_options(output_flag=False, threads=1, **options)
+        self._options: dict[str, object] = {}
+        self.set_options(**_ALWAYS | options)
         self.load(program)
 
     def set_options(self, **options: object) -> None:
+        self._options |= options
         for name, value in options.items():
             _check(self._highs.setOptionValue(name, value), f"option {name}")
 
+    def _scale(self, program: LinearProgram) -> LinearProgram:
+        _require_finite(program.cost, program.matrix.data, np.array([program.offset]))
+        _require_numbers(program.lower, program.upper, program.row_lower, program.row_upper)
+        bound = np.minimum(abs(program.row_lower), abs(program.row_upper)) / program.row_scale
+        self._rows = program.row_scale * np.clip(bound / _LARGEST_BOUND, 1, _MOST_WIDENING)
+        self._columns, self._money = program.column_scale, program.cost_scale
+        return replace(program, row_scale=self._rows).per_unit()
+
     def load(self, program: LinearProgram) -> None:
         """Replace the program. The basis is kept if the new one has the same shape."""
+        self._program = program = self._scale(program)
         matrix = program.matrix
-        _require_finite(program.cost, matrix.data, np.array([program.offset]))
-        _require_numbers(program.lower, program.upper, program.row_lower, program.row_upper)
         same_shape = matrix.shape == (self._highs.getNumRow(), self._highs.getNumCol())
         basis = self._highs.getBasis()
         self._is_mip = bool(program.integer.any())
@@ -127,32 +130,41 @@ class Solver:
 
     def set_bounds(self, columns: Vector, lower: Vector, upper: Vector) -> None:
         _require_numbers(lower, upper)
+        lower, upper = lower / self._columns[columns], upper / self._columns[columns]
+        self._program.lower[columns], self._program.upper[columns] = lower, upper
         _check(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper), "bounds")
 
     def set_row_bounds(self, rows: Vector, lower: Vector, upper: Vector) -> None:
         _require_numbers(lower, upper)
+        lower, upper = lower / self._rows[rows], upper / self._rows[rows]
+        self._program.row_lower[rows], self._program.row_upper[rows] = lower, upper
         _check(self._highs.changeRowsBounds(len(rows), rows.astype(np.int32), lower, upper), "row bounds")
 
     def set_costs(self, columns: Vector, costs: Vector, offset: float | None = None) -> None:
         _require_finite(costs, np.array([offset or 0.0]))
+        self._program.cost[columns] = costs = costs * self._columns[columns] / self._money
         _check(self._highs.changeColsCost(len(columns), columns.astype(np.int32), costs), "costs")
         if offset is not None:
-            self._highs.changeObjectiveOffset(offset)
+            self._program = replace(self._program, offset=offset / self._money)
+            self._highs.changeObjectiveOffset(self._program.offset)
 
     def extend(self, grown: LinearProgram) -> None:
         """Take the columns and rows that `grown` has beyond the loaded program. Old rows must not use new columns."""
         columns, rows = slice(self._highs.getNumCol(), None), slice(self._highs.getNumRow(), None)
+        loaded, grown = self._program, self._scale(grown)
+        for part in ("cost", "lower", "upper", "row_lower", "row_upper"):
+            getattr(grown, part)[: len(getattr(loaded, part))] = getattr(loaded, part)
+        self._program = replace(grown, offset=loaded.offset)
         cost, block, none = grown.cost[columns], grown.matrix[rows], np.zeros(0, np.int32)
-        _require_finite(cost, block.data)
         bounds = grown.lower[columns], grown.upper[columns], grown.row_lower[rows], grown.row_upper[rows]
-        _require_numbers(*bounds)
         _check(self._highs.addCols(len(cost), cost, *bounds[:2], 0, none, none, _NOTHING), "columns")
         entries = block.indptr[:-1].astype(np.int32), block.indices.astype(np.int32), block.data
         _check(self._highs.addRows(block.shape[0], *bounds[2:], block.nnz, *entries), "rows")
 
     def copy_basis(self, other: "Solver") -> None:
         """Start from where the solver of a program of the same shape ended."""
-        _check(self._highs.setBasis(other._highs.getBasis()), "the basis")
+        if (basis := other._highs.getBasis()).valid:
+            _check(self._highs.setBasis(basis), "the basis")
 
     def start_at(self, solution: Solution) -> None:
         """Start an LP from the solution of one of the same shape. That of a MILP is of no use, and is passed over."""
@@ -161,18 +173,34 @@ class Solver:
 
     def start_from(self, columns: Vector, values: Vector) -> None:
         """Offer a MILP part of a solution to complete."""
-        self._highs.setSolution(len(columns), columns.astype(np.int32), values.astype(float))
+        self._highs.setSolution(len(columns), columns.astype(np.int32), values / self._columns[columns])
 
-    def solve(self, deadline: Deadline = NEVER, gap: float = 1e-7, absolute_gap: float = 1e-7) -> Solution:
+    def save(self, path: Path) -> None:
+        """Write the program as HiGHS has it. The name's suffix gives the format."""
+        if self._highs.writeModel(str(path)) == highspy.HighsStatus.kError:
+            raise OSError(f"cannot write {path}")
+
+    def solve(
+        self, deadline: Deadline = NEVER, gap: float = 1e-7, absolute_gap: float = 0.0, known: float = math.inf
+    ) -> Solution:
+        """`known` is a cost that some point is known to reach, so that an answer with a higher bound is wrong.
+
+        A wrong answer is never returned: the program is solved again in other ways, and then the status is `failed`.
+        """
+        absolute_gap, known = max(absolute_gap / self._money, _ABSOLUTE_GAP), known / self._money
         self.set_options(mip_rel_gap=float(gap), mip_abs_gap=float(absolute_gap))
-        status = self._run(deadline)
-        if status in ("infeasible", "failed"):
+        solution = self._attempt(deadline, known)
+        if solution.status in ("infeasible", "failed") and self._options.get("presolve") != "off":
             # Presolve has been wrong before, and a stale basis can stall: ask again without either.
             self._highs.clearSolver()
             self.set_options(presolve="off")
-            status = self._run(deadline)
+            solution = self._attempt(deadline, known)
             self.set_options(presolve="choose")
-        return self._solution(status)
+        for factor, options in _OTHER_WAYS:
+            if solution.status == "failed":
+                other = Solver(_rescaled(self._program, factor), **self._options | options)
+                solution = other._in_own_units(other._attempt(deadline, known))
+        return self._in_own_units(solution)
 
     def solve_surely(self, deadline: Deadline, gap: float) -> Solution:
         """If the deadline comes before any solution or bound, go on until there are both."""
@@ -181,7 +209,16 @@ class Solver:
         solution = self.solve(deadline, gap)
         if solution.status != "time_limit" or (solution.found and math.isfinite(solution.bound)):
             return solution
-        return replace(self.solve(gap=_ANY_GAP), status="time_limit")
+        solution = self.solve(gap=_ANY_GAP)
+        return replace(solution, status="time_limit") if solution.found else solution
+
+    def _attempt(self, deadline: Deadline, known: float) -> Solution:
+        """One run of HiGHS and the checks on its answer, per unit."""
+        solution = self._solution(self._run(deadline))
+        flaw = flaw_in(self._program, solution.values, solution.objective) if solution.found else None
+        if not flaw and contradicts(solution.bound, min(solution.objective, known), 1.0):
+            flaw = "its lower bound is above the cost of a known solution"
+        return Solution("failed", math.inf, -math.inf, _NOTHING, _NOTHING, _NOTHING, flaw=flaw) if flaw else solution
 
     def _run(self, deadline: Deadline) -> Status:
         # An LP's limit counts all the runs of this instance, and a MILP's only the present one.
@@ -197,6 +234,9 @@ class Solver:
         return _STATUSES.get(self._highs.getModelStatus(), "failed")
 
     def _solution(self, status: Status) -> Solution:
+        if not len(self._columns):
+            cost = self._program.offset
+            return Solution("optimal", cost, cost, _NOTHING, np.zeros(len(self._rows)), _NOTHING)
         info = self._highs.getInfo()
         stopped_mip = self._is_mip and status == "time_limit"
         bound = math.inf if status == "infeasible" else info.mip_dual_bound if stopped_mip else -math.inf
@@ -206,9 +246,28 @@ class Solver:
         solution, objective = self._highs.getSolution(), info.objective_function_value
         values = np.array(solution.col_value)
         if self._is_mip:
-            return Solution(status, objective, min(info.mip_dual_bound, objective), values, _NOTHING, _NOTHING)
+            return Solution(status, objective, info.mip_dual_bound, values, _NOTHING, _NOTHING)
         duals = np.array(solution.row_dual), np.array(solution.col_dual)
         return Solution(status, objective, objective, values, *duals, self._highs.getBasis())
+
+    def _in_own_units(self, solution: Solution) -> Solution:
+        money = self._money
+        solution = replace(solution, objective=money * solution.objective, bound=money * solution.bound)
+        if not solution.found:
+            return replace(solution, program=self._program)
+        if self._is_mip:
+            return replace(solution, values=solution.values * self._columns)
+        return replace(
+            solution,
+            values=solution.values * self._columns,
+            row_duals=solution.row_duals * money / self._rows,
+            reduced_costs=solution.reduced_costs * money / self._columns,
+        )
+
+
+def _rescaled(program: LinearProgram, factor: float) -> LinearProgram:
+    """A per-unit program with other scales. That of the cost stays, and so do gaps and known costs."""
+    return replace(program, column_scale=np.where(program.integer, 1.0, factor), row_scale=program.row_scale * factor)
 
 
 def _check(status: highspy.HighsStatus, what: str) -> None:

@@ -3,10 +3,7 @@
 import numpy as np
 
 from forecasts.grid import Vector
-from models.audit.ledger import Finding, Ledger, tolerance
-
-# Each price multiplies an amount that may be off by this much, in kWh or kg.
-_AMOUNT_ERROR = 1e-5
+from models.audit.ledger import Finding, Ledger
 
 
 def check(ledger: Ledger) -> None:
@@ -53,7 +50,7 @@ def _check_misses(ledger: Ledger) -> None:
     grid = ledger.conditions.grid
     for (name, kind), amount in ledger.misses.items():
         hidden = amount - reported.get((name, kind), 0.0)
-        if not hidden <= tolerance(amount) * len(grid):
+        if not hidden <= ledger.tolerance(amount, "kWh") * len(grid):
             problem, unit = f"misses its {kind.replace('_', ' ')} unreported", "kg" if name == "site" else "kWh"
             ledger.findings.append(Finding(name, problem, grid.local(grid.end), hidden, unit))
 
@@ -62,7 +59,5 @@ def _check_costs(ledger: Ledger) -> None:
     nothing = np.zeros(len(ledger.hours))
     for kind in sorted(ledger.costs.keys() | ledger.schedule.costs.keys()):
         stated, true = ledger.schedule.costs.get(kind, nothing), ledger.costs.get(kind, nothing)
-        error = np.abs(stated - true)
-        problem = f"misstates its {kind.replace('_', ' ')} cost"
-        is_beyond_dust = error > _AMOUNT_ERROR * ledger.top_prices.get(kind, 0.0)
-        ledger.forbid("The schedule", problem, error * is_beyond_dust, true, ledger.site.currency)
+        problem, allowed = f"misstates its {kind.replace('_', ' ')} cost", ledger.cost_errors.get(kind, nothing)
+        ledger.forbid_beyond("The schedule", problem, np.abs(stated - true), allowed, ledger.site.currency)

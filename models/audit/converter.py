@@ -38,7 +38,7 @@ def _check_commitment(ledger: Ledger, name: str, commitment: Commitment, on: Vec
     state = _state(ledger, name, commitment)
     switches = on - before(state.on, on)
     ledger.forbid(name, "is neither on nor off", np.minimum(np.abs(on), np.abs(on - 1)), unit="")
-    ledger.charge("start", commitment.start_cost, np.maximum(switches, 0))
+    ledger.charge("start", commitment.start_cost, np.maximum(switches, 0), "starts")
     if (given := ledger.conditions.commitment) is not None:
         ledger.equal(name, "departs from the commitment that it was given", on, given[name], unit="")
         return
@@ -60,6 +60,8 @@ def _check_commitment(ledger: Ledger, name: str, commitment: Commitment, on: Vec
 def _check_ramps(ledger: Ledger, name: str, unit: Converter, rated: Vector) -> None:
     """A start or a stop may also cross the minimum load. Turning down too fast is a miss, unless the unit failed."""
     measured = ledger.conditions.state.output_kw.get(name)
+    if measured is None and unit.commitment and not _state(ledger, name, unit.commitment).on:
+        measured = 0.0
     rise = rated - before(rated[0] if measured is None else measured, rated)
     capacity, working = ledger.value(unit.capacity_kw or 0.0), ledger.working(name)
     most_rise = most_fall = (unit.ramp_kw_per_hour or 0.0) * ledger.hours

@@ -11,13 +11,15 @@ from forecasts.grid import Vector
 from models.conditions import Conditions
 from models.schedule import Schedule
 
-# The solver keeps rows to 1e-7 and whole numbers to 1e-6, which a capacity then multiplies.
-_ABSOLUTE, _RELATIVE = 1e-3, 5e-6
-
-
-def tolerance(scale: Vector | float) -> Vector | float:
-    """How far a quantity of about this size may be off."""
-    return _ABSOLUTE + _RELATIVE * scale
+# The solver keeps whole numbers to 1e-6, which a capacity then multiplies.
+_RELATIVE = 5e-6
+# What may be off besides: a share of the site's size in the units that grow with it, and an amount in the others.
+_OF_SITE, _ABSOLUTE = 1e-6, 1e-3
+# A cost follows from the very amounts that the schedule states, so only their rounding lies between the two.
+_FINER_IN_COSTS = 10
+# The size of a site on which nothing flows.
+_IDLE_KW = 0.01
+_SIZED_UNITS = ("kW", "kWh", "kvar", "kVA", "kg")
 
 
 @dataclass(frozen=True)
@@ -44,14 +46,17 @@ class Ledger:
         self.costs: dict[str, Vector] = {}
         self.emissions_kg = np.zeros(len(self.hours))
         self.misses: dict[tuple[str, str], float] = {}
-        self.top_prices: dict[str, float] = {}
+        self.cost_errors: dict[str, Vector] = {}
+        """Per kind and step, what the amounts' own tolerances come to in money."""
+        flows = (flow for flows in schedule.dispatch.values() for flow in flows.values())
+        self._size_kw = max(float(np.abs(np.concatenate([*flows, *schedule.shed_kw.values()])).max()), _IDLE_KW)
+
+    def tolerance(self, scale: Vector | float, unit: str) -> Vector | float:
+        """How far a quantity of about this size may be off."""
+        return (_OF_SITE * self._size_kw if unit in _SIZED_UNITS else _ABSOLUTE) + _RELATIVE * np.abs(scale)
 
     def value(self, value: float | str) -> Vector | float:
         return np.asarray(self.conditions.series[value]) if isinstance(value, str) else value
-
-    def lowest(self, value: float | str) -> Vector | float:
-        ranges = self.conditions.ranges
-        return ranges[value][0] if isinstance(value, str) and value in ranges else self.value(value)
 
     def in_service(self, name: str) -> Vector:
         """False in the steps in which the device was known to be out."""
@@ -89,11 +94,13 @@ class Ledger:
 
     def forbid(self, name: str, problem: str, excess: Vector, scale: Vector | float = 0.0, unit: str = "kW") -> None:
         """`excess` has a value for each step, or rows of them, and none may be above zero."""
-        # Both comparisons are written so that NaN fails them.
-        if excess.max() <= _ABSOLUTE or (is_fine := excess <= tolerance(np.abs(scale))).all():
-            return
-        worst = int(np.where(is_fine, -np.inf, excess).argmax())
-        self.report(name, problem, worst % len(self.hours), float(excess.flat[worst]), unit)
+        self.forbid_beyond(name, problem, excess, self.tolerance(scale, unit), unit)
+
+    def forbid_beyond(self, name: str, problem: str, excess: Vector, allowed: Vector | float, unit: str) -> None:
+        # The comparison is written so that NaN fails it.
+        if not (is_fine := excess <= allowed).all():
+            worst = int(np.where(is_fine, -np.inf, excess).argmax())
+            self.report(name, problem, worst % len(self.hours), float(excess.flat[worst]), unit)
 
     def at_most(self, name: str, problem: str, values: Vector, limit: Vector | float, unit: str = "kW") -> None:
         self.forbid(name, problem, values - limit, limit, unit)
@@ -104,10 +111,10 @@ class Ledger:
     def idle_while_out(self, name: str, power: Vector) -> None:
         self.forbid(name, "runs while it is out of service", np.abs(power) * ~self.working(name))
 
-    def charge(self, kind: str, price: Vector | float, amounts: Vector) -> None:
+    def charge(self, kind: str, price: Vector | float, amounts: Vector, unit: str = "kWh") -> None:
         self.costs[kind] = self.costs.get(kind, 0.0) + price * amounts
-        top = float(np.abs(price).max()) if isinstance(price, np.ndarray) else abs(price)
-        self.top_prices[kind] = max(self.top_prices.get(kind, 0.0), top)
+        error = np.abs(price) * (self.tolerance(0.0, unit) / _FINER_IN_COSTS + _RELATIVE * np.abs(amounts))
+        self.cost_errors[kind] = self.cost_errors.get(kind, 0.0) + error
 
     def miss(self, name: str, kind: str, amounts: Vector, is_priced: bool = True) -> None:
         """Something that may be missed, provided that the schedule says so and pays the violation price."""

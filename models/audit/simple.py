@@ -13,6 +13,8 @@ def check_supply(ledger: Ledger, name: str, supply: Supply) -> None:
     ledger.idle_while_out(name, power)
     if supply.import_kw is not None:
         ledger.at_most(name, "exceeds its import limit", bought, ledger.value(supply.import_kw))
+    if supply.connection_kw is not None:
+        ledger.at_most(name, "exceeds its connection", np.abs(power), supply.connection_kw)
     ledger.at_most(name, "exceeds its export limit", sold, ledger.value(supply.export_kw))
     ledger.charge("energy", ledger.value(supply.import_price), bought * ledger.hours)
     ledger.charge("energy", ledger.value(supply.export_price), -sold * ledger.hours)

@@ -24,7 +24,7 @@ def check(ledger: Ledger, name: str, station: SwapStation) -> None:
     wanted = ledger.value(station.swaps_per_hour) * ledger.hours
     ledger.forbid(name, "has a negative count", -np.vstack((up, down, swaps)), unit="batteries")
     ledger.at_most(name, "swaps more than is asked for", swaps, wanted, "batteries")
-    ledger.charge("missed_swaps", station.missed_swap_price, wanted - swaps)
+    ledger.charge("missed_swaps", station.missed_swap_price, wanted - swaps, "batteries")
     stored = np.linspace(0, bands * station.band_kwh, top + 1) @ counts
     ledger.equal(name, "misstates its stored energy", ledger.schedule.stored_kwh[name], stored, "kWh")
     ledger.end_target(name, station.band_kwh * sum(band * n for band, n in enumerate(station.initial_batteries)))
@@ -76,4 +76,4 @@ def _check_priority(ledger: Ledger, name: str, station: SwapStation, held: Vecto
         out_of_turn += np.minimum(down[edge + 1 :].sum(axis=0), (held - down)[1 : edge + 1].sum(axis=0))
     ledger.miss(name, "priority", station.band_kwh * out_of_turn, is_priced=False)
     penalty = 2 * (station.missed_swap_price + ledger.site.price_of_violation * station.band_kwh)
-    ledger.charge("violation", penalty, out_of_turn)
+    ledger.charge("violation", penalty, out_of_turn, "batteries")

@@ -1,10 +1,14 @@
 """Checks on batteries and tanks."""
 
+from typing import TypeVar
+
 import numpy as np
 
 from config.devices import Load, Storage
 from forecasts.grid import Vector
 from models.audit.ledger import Ledger, before
+
+Rating = TypeVar("Rating", bound=float | str)
 
 
 def check(ledger: Ledger, name: str, store: Storage) -> None:
@@ -22,18 +26,18 @@ def check(ledger: Ledger, name: str, store: Storage) -> None:
     ledger.equal(name, "does not conserve energy", level, kept * before(start, level) + inflow * ledger.hours, "kWh")
     if capacity:
         ledger.equal(name, "misstates its state of charge", ledger.schedule.soc[name] * capacity, level, "kWh")
-    _check_limits(ledger, name, store, level, if_idle=start * kept.cumprod())
+    _check_limits(ledger, name, store, level, start, if_idle=start * kept.cumprod())
     if store.max_cycles_per_day is not None:
         _check_cycles(ledger, name, discharge * ledger.hours, store.max_cycles_per_day * capacity)
     ledger.charge("running", store.throughput_cost, np.abs(power) * ledger.hours)
     ledger.end_target(name, min(store.initial_soc or 0.0, store.max_soc) * capacity)
 
 
-def _rating(store: Storage, stated: float | str | None) -> float | str:
+def _rating(store: Storage, stated: Rating | None) -> Rating | float:
     return (store.c_rate or 0.0) * (store.capacity_kwh or 0.0) if stated is None else stated
 
 
-def _check_limits(ledger: Ledger, name: str, store: Storage, level: Vector, if_idle: Vector) -> None:
+def _check_limits(ledger: Ledger, name: str, store: Storage, level: Vector, start: float, if_idle: Vector) -> None:
     """A store may be outside its limits no further than it would be if it stood idle, and pays while it is."""
     capacity = store.capacity_kwh or 0.0
     floor, ceiling = store.min_soc * capacity, store.max_soc * capacity
@@ -48,9 +52,14 @@ def _check_limits(ledger: Ledger, name: str, store: Storage, level: Vector, if_i
     prices = [load.shed_price for load in loads if load.bus == store.bus] or [load.shed_price for load in loads]
     price = 0.5 * min(prices, default=ledger.site.top_shed_price)
     ledger.charge("violation", 0.02 * price, (below + above) * ledger.hours / ledger.hours.sum())
+    if name not in ledger.conditions.targets:
+        leaked = np.maximum(min(start, floor) - level, 0) * ledger.working(name)
+        ledger.charge("violation", ledger.site.price_of_violation, leaked)
 
-    rise = ledger.lowest(_rating(store, store.charge_kw)) * ledger.value(store.charge_efficiency) * ledger.hours
-    fall = ledger.lowest(_rating(store, store.discharge_kw)) / ledger.value(store.discharge_efficiency) * ledger.hours
+    # Only a fixed rating excuses a slow return.
+    up, down = (np.inf if isinstance(kw, str) else _rating(store, kw) for kw in (store.charge_kw, store.discharge_kw))
+    rise = up * ledger.value(store.charge_efficiency) * ledger.hours
+    fall = down / ledger.value(store.discharge_efficiency) * ledger.hours
     at_best = np.maximum(floor - if_idle - rise.cumsum(), 0) + np.maximum(if_idle - fall.cumsum() - ceiling, 0)
     ledger.charge("violation", price, ledger.at_end(max((below + above - at_best).max(), 0.0)))
 

@@ -10,6 +10,7 @@ from config.devices import Commitment
 from forecasts.grid import Vector
 from models.conditions import Conditions, UnitState
 from models.polynomial import Expression
+from models.scaling import Dimension
 from models.scope import PerStep, Role, Scope, in_service
 
 
@@ -22,7 +23,7 @@ class Switching:
 
 def build(scope: Scope, commitment: Commitment) -> Switching:
     """start[t] >= on[t] - on[t-1] (Bian et al., eq. 10), with minimum up and down times."""
-    initially_on = scope.input(lambda conditions: _state(scope, commitment, conditions).on)
+    initially_on = scope.input(lambda conditions: unit_state(scope.name, commitment, conditions).on)
     role = Role.COMMITMENT if scope.options.commitment == "decide" else Role.FLOW
     on: PerStep
     if scope.options.commitment == "given":
@@ -32,7 +33,7 @@ def build(scope: Scope, commitment: Commitment) -> Switching:
     else:
         on = scope.variables("on", upper=1, role=role, integer=True)
     before = [initially_on, *on[:-1]]
-    starts = scope.variables("start", upper=1, role=role)
+    starts = scope.variables("start", upper=1, role=role, dimension=Dimension.NUMBER)
     scope.constrain("start", (starts[t] >= on[t] - before[t] for t in scope.steps))
     switching = Switching(on, before, starts)
     is_chosen = scope.options.commitment != "given" and (role == Role.COMMITMENT or scope.options.modes == "decide")
@@ -41,8 +42,8 @@ def build(scope: Scope, commitment: Commitment) -> Switching:
     return switching
 
 
-def _state(scope: Scope, commitment: Commitment, conditions: Conditions) -> UnitState:
-    return conditions.state.units.get(scope.name, UnitState(commitment.initially_on, inf))
+def unit_state(name: str, commitment: Commitment, conditions: Conditions) -> UnitState:
+    return conditions.state.units.get(name, UnitState(commitment.initially_on, inf))
 
 
 def _hours(duration: timedelta | None) -> float:
@@ -54,7 +55,7 @@ def _limit_switching(scope: Scope, commitment: Commitment, unit: Switching) -> N
     up_hours, down_hours = _hours(commitment.min_up_time), _hours(commitment.min_down_time)
 
     def held(conditions: Conditions, on: bool, hours: float) -> Vector:
-        state = _state(scope, commitment, conditions)
+        state = unit_state(scope.name, commitment, conditions)
         return (state.on == on) & (state.hours + elapsed < hours - 1e-9)
 
     def must_run(conditions: Conditions) -> Vector:

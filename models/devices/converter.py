@@ -1,6 +1,9 @@
 """A machine that turns one carrier into others at fixed ratios."""
 
+from functools import partial
+
 from config.devices import Converter
+from models.conditions import Conditions
 from models.devices import commitment
 from models.devices.commitment import Switching
 from models.scope import PerStep, Ports, Scope
@@ -43,6 +46,12 @@ def build(scope: Scope, unit: Converter) -> Ports:
     return Ports(injections, dict(costs), dict(reports), dict(misses), failure_only_restricts=not misses)
 
 
+def output_before(name: str, unit: Converter, conditions: Conditions) -> float | None:
+    """The rated flow before the first step: as it was measured, or nothing if the unit is off. None if unknown."""
+    is_off = unit.commitment and not commitment.unit_state(name, unit.commitment, conditions).on
+    return conditions.state.output_kw.get(name, 0.0 if is_off else None)
+
+
 def _limit_ramps(
     scope: Scope, unit: Converter, flow: PerStep, capacity: PerStep, ceiling: PerStep, switching: Switching | None
 ) -> PerStep:
@@ -50,21 +59,28 @@ def _limit_ramps(
 
     A unit can always be turned down faster, at the violation price: it may have lost its fuel. Returns that excess.
     """
-    available, size = scope.available(), scope.size()
-    known = scope.input(lambda conditions: scope.name in conditions.state.output_kw)
-    measured = scope.input(lambda conditions: conditions.state.output_kw.get(scope.name, 0.0))
-    was_idle = scope.input(lambda conditions: conditions.state.output_kw.get(scope.name) == 0)
+    available, size, output = scope.available(), scope.size(), partial(output_before, scope.name, unit)
+    known = scope.input(lambda conditions: output(conditions) is not None)
+    measured = scope.input(lambda conditions: output(conditions) or 0.0)
+    was_idle = scope.input(lambda conditions: output(conditions) == 0)
     before = [measured + (1 - known) * flow[0], *flow[:-1]]
     units = 1.0 if unit.sized_freely else size.value
-    ramp = [(unit.ramp_kw_per_hour or 0) * hours * units for hours in scope.hours]
-    up, down = list(ramp), [ramp[t] + (1 - available[t]) * (ceiling[t - 1] if t else measured) for t in scope.steps]
-    if switching and unit.commitment:
-        for t in scope.steps:
-            least = unit.commitment.min_load * capacity[t] * size.limit
-            ran = available[t - 1] * switching.on_before[t] if t else (1 - was_idle) * switching.on_before[t]
-            up[t] += least * (1 - ran)
-            down[t] += least * (1 - switching.on[t])
+    up = [(unit.ramp_kw_per_hour or 0) * hours * units for hours in scope.hours]
     excess = scope.variables("ramp_excess")
-    scope.constrain("ramp_up", (flow[t] - before[t] <= up[t] for t in scope.steps))
-    scope.constrain("ramp_down", (before[t] - flow[t] <= down[t] + excess[t] for t in scope.steps))
+    down = [up[t] + (1 - available[t]) * (ceiling[t - 1] if t else measured) + excess[t] for t in scope.steps]
+
+    def limit(name: str, up_too: PerStep, down_too: PerStep) -> None:
+        scope.constrain(f"{name}_up", (flow[t] - before[t] <= up[t] + up_too[t] for t in scope.steps))
+        scope.constrain(f"{name}_down", (before[t] - flow[t] <= down[t] + down_too[t] for t in scope.steps))
+
+    if not (switching and unit.commitment):
+        limit("ramp", scope.value(0), scope.value(0))
+        return excess
+    least = [unit.commitment.min_load * rating for rating in capacity]
+    ran = [worked * on for worked, on in zip([1 - was_idle, *available[:-1]], switching.on_before, strict=True)]
+    limit("ramp", *([least[t] * size.limit * (1 - on[t]) for t in scope.steps] for on in (ran, switching.on)))
+    if unit.invest:
+        # Size times switching is not linear. The rows above hold it to the switching, and these to the size built.
+        built = [kw * size.value for kw in least]
+        limit("ramp_as_built", built, built)
     return excess

@@ -10,7 +10,7 @@ from forecasts.grid import Vector
 from models.conditions import Conditions
 from models.devices import end_target
 from models.polynomial import Expression
-from models.scope import PerStep, Ports, Scope, Size, range_of, values_of
+from models.scope import PerStep, Ports, Scope, Size, values_of
 
 # Below any store's losses, or it would pay to shed load early and serve it later from the store.
 _MEAN_SHARE = 0.02
@@ -119,6 +119,7 @@ def _end_at_target(scope: Scope, store: Storage, levels: _Levels, capacity: floa
     """The level may be outside its limits only as far as it would be if the store stood idle, and pays while it is.
 
     It pays for its largest lag behind a return at full power, and a little for its mean distance from the limits.
+    Those prices are below any load's. Leaking under the floor is missed at the violation price besides.
     """
     floor, ceiling = store.min_soc * capacity, store.max_soc * capacity
     kept = (1 - store.self_discharge_per_hour) ** np.cumsum(scope.hours)
@@ -141,19 +142,41 @@ def _end_at_target(scope: Scope, store: Storage, levels: _Levels, capacity: floa
     price = _price_outside_limits(scope, store)
     outside = scope.energy([below[t] + above[t] for t in scope.steps], _MEAN_SHARE * price / sum(scope.hours))
     outside[-1] += price * lag
+    can_leak = bool(floor and store.self_discharge_per_hour)
+    leaked = _leak_under_floor(scope, store, below, floor) if can_leak else scope.value(0)
     ending = end_target.build(scope, levels.lowest[-1], min(store.initial_soc or 0, store.max_soc) * capacity)
+    limit_price = scope.input(lambda now: target.limit_price if (target := now.targets.get(scope.name)) else 0.0)
     return replace(
         ending,
-        costs={"violation": [outside[t] + ending.costs["violation"][t] for t in scope.steps]},
+        steering=ending.steering + limit_price * (sum(below) + sum(above)),
+        failure_only_restricts=not can_leak,
+        costs={"violation": [outside[t] + leaked[t] + ending.costs["violation"][t] for t in scope.steps]},
         misses={**ending.misses, "min_soc": below, "max_soc": above},
     )
 
 
-def _fastest_moves_kwh(store: Storage, conditions: Conditions) -> Vector:
-    """How far the level can have risen, and how far it can have fallen, by the end of each step."""
+def _leak_under_floor(scope: Scope, store: Storage, below: PerStep, floor: float) -> PerStep:
+    """What it costs, in each step, to be further under the floor than at the start.
 
-    def limit(rating: float | str | None) -> Vector:
-        return range_of((store.c_rate or 0) * (store.capacity_kwh or 0) if rating is None else rating, conditions)[0]
+    It is void while the store is out, and where a target steers the store: the caller then ranks load first.
+    """
+    at_start = scope.input(lambda now: max(floor - _initial_kwh(scope, store, now), 0))
+    is_binding = scope.input(lambda now: scope.name not in now.targets)
+    leaked, available = scope.variables("leaked"), scope.available()
+    scope.constrain("leaked", (below[t] <= at_start + leaked[t] for t in scope.steps))
+    return [scope.site.price_of_violation * is_binding * available[t] * leaked[t] for t in scope.steps]
+
+
+def _fastest_moves_kwh(store: Storage, conditions: Conditions) -> Vector:
+    """How far the level can have risen, and how far it can have fallen, by the end of each step.
+
+    A rating that is a series excuses no lag. It may be uncertain, and a cost must be the same function in every case.
+    """
+
+    def limit(rating: float | str | None) -> float:
+        if isinstance(rating, str):
+            return np.inf
+        return (store.c_rate or 0) * (store.capacity_kwh or 0) if rating is None else rating
 
     rise = limit(store.charge_kw) * values_of(store.charge_efficiency, conditions)
     fall = limit(store.discharge_kw) / values_of(store.discharge_efficiency, conditions)

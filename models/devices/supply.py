@@ -2,32 +2,34 @@
 
 import numpy as np
 
-from config.devices import Converter, Equipment, Load, PeakCharge, Storage, Supply, SwapStation
+from config.devices import PeakCharge, Supply
 from config.errors import InputError
-from config.network import HeatPipe, Link
+from config.graph import islands
+from config.network import Branch
 from config.site import Site
 from forecasts.grid import Vector
 from models.conditions import Conditions
 from models.polynomial import Expression
-from models.scope import PerStep, Ports, Scope, range_of
-
-# Room for what networks lose on the way to the devices.
-_LOSS_ALLOWANCE = 4
-_HOTTEST_KELVIN_ABOVE_GROUND = 460
+from models.ratings import largest_draw_kw
+from models.scope import PerStep, Ports, Scope, range_of, ranges_in
 
 
 def build(scope: Scope, supply: Supply) -> Ports:
     """Import and export within their limits, never both in one step (Bian et al., eq. 12)."""
     available, size = scope.available(), scope.size()
-    if supply.sized_freely:
-        limit = scope.value(1.0)
-    elif supply.import_kw is None:
-        limit = scope.inputs(lambda conditions: _stand_in_for_no_limit(scope, supply, conditions))
-    else:
-        limit = scope.value(supply.import_kw)
+    units = 1.0 if supply.sized_freely else size.value
     bought = scope.variables("import")
-    scope.constrain("import", (bought[t] <= available[t] * limit[t] * size.value for t in scope.steps))
+    if supply.import_kw is not None:
+        limit = scope.value(supply.import_kw)
+        scope.constrain("import", (bought[t] <= available[t] * limit[t] * units for t in scope.steps))
+    elif not supply.sized_freely and supply.connection_kw is None:
+        stand_in = scope.input(lambda conditions: _stand_in_for_no_limit(scope, supply, conditions))
+        scope.constrain("import", (bought[t] <= available[t] * stand_in for t in scope.steps))
     sold = _export(scope, supply, bought) if supply.export_kw else scope.value(0)
+    if supply.sized_freely:
+        scope.constrain("size", (bought[t] + sold[t] <= available[t] * size.value for t in scope.steps))
+    if (connection := supply.connection_kw) is not None:
+        scope.constrain("connection", (bought[t] + sold[t] <= available[t] * connection * units for t in scope.steps))
     spent = scope.energy(bought, scope.value(supply.import_price))
     earned = scope.energy(sold, scope.value(supply.export_price))
     costs: dict[str, PerStep] = {"energy": [spent[t] - earned[t] for t in scope.steps]}
@@ -44,8 +46,6 @@ def _export(scope: Scope, supply: Supply, bought: PerStep) -> PerStep:
     available, size = scope.available(), scope.size()
     limit, ceiling = scope.value(supply.export_kw), scope.highest(supply.export_kw)
     sold = scope.variables("export")
-    if supply.sized_freely:
-        scope.constrain("connection", (sold[t] <= size.value for t in scope.steps))
     units, most_units = (1.0, 1.0) if supply.sized_freely else (size.value, size.limit)
     scope.constrain("export", (sold[t] <= available[t] * limit[t] * units for t in scope.steps))
 
@@ -54,9 +54,10 @@ def _export(scope: Scope, supply: Supply, bought: PerStep) -> PerStep:
 
     def most_worth_buying(conditions: Conditions) -> Expression:
         """Kept small, as the solver's tolerance lets a millionth of it through a mode that is off."""
-        rating = 1.0 if supply.sized_freely else np.inf if supply.import_kw is None else supply.import_kw
-        rated = size.limit * range_of(rating, conditions)[1]
-        useful = np.minimum(rated, _most_drawn_kw(scope.site, conditions, besides=scope.name))
+        rated = range_of(np.inf if supply.import_kw is None else supply.import_kw, conditions)[1]
+        rated = most_units * np.minimum(rated, np.inf if supply.connection_kw is None else supply.connection_kw)
+        rated = np.minimum(rated, size.limit) if supply.sized_freely else rated
+        useful = np.minimum(rated, _most_drawn_kw(scope, supply, conditions))
         return np.where(_pays_to_dump(scope.site, supply, conditions), rated, useful)
 
     most_bought = scope.inputs(most_worth_buying)
@@ -77,49 +78,39 @@ def _peak_cost(scope: Scope, charge: PeakCharge, bought: PerStep) -> Expression:
     return cost
 
 
+def _buses_in_reach(site: Site, supply: Supply) -> list[str]:
+    """The supply's bus, and those that it feeds through branches with no capacity."""
+    unlimited = {name: branch for name, branch in site.devices_of(Branch).items() if branch.capacity_kva is None}
+    return next((list(island) for island in islands(unlimited) if supply.bus in island), [supply.bus])
+
+
+def _cheapest_dump(site: Site, supply: Supply) -> str:
+    return min(_buses_in_reach(site, supply), key=site.price_of_surplus)
+
+
 def _pays_to_dump(site: Site, supply: Supply, conditions: Conditions) -> Vector:
     carbon = site.carbon.price_per_kg * range_of(supply.co2_kg_per_kwh, conditions)[0]
-    return range_of(supply.import_price, conditions)[0] + carbon + site.price_of_surplus(supply.bus) < 0
+    surplus = site.price_of_surplus(_cheapest_dump(site, supply))
+    return range_of(supply.import_price, conditions)[0] + carbon + surplus < 0
 
 
 def _stand_in_for_no_limit(scope: Scope, supply: Supply, conditions: Conditions) -> float:
+    """A limit that never binds, for a failure to bring down to zero."""
     if (steps := np.flatnonzero(_pays_to_dump(scope.site, supply, conditions))).size:
         when = conditions.grid.times[steps[0]]
         cause = f"at {when:%Y-%m-%d %H:%M} it pays to buy energy and throw it away, and nothing limits how much"
-        fix = f"Set `import_kw`, or raise the `surplus_price` of bus {supply.bus!r}."
+        fix = f"Set `import_kw`, or raise the `surplus_price` of bus {_cheapest_dump(scope.site, supply)!r}."
         raise InputError(scope.site.problem_at(("devices", scope.name), cause, fix))
-    return _most_drawn_kw(scope.site, conditions)
+    return 2 * _most_drawn_kw(scope, supply, conditions)
 
 
-def _most_drawn_kw(site: Site, conditions: Conditions, besides: str | None = None) -> float:
-    """More than all the site's devices can take together."""
-    others = (device for name, device in site.devices.items() if name != besides)
-    return _LOSS_ALLOWANCE * sum(_largest_draw_kw(device, conditions) for device in others)
-
-
-def _largest_draw_kw(device: Equipment, conditions: Conditions) -> float:
-    def top(value: float | str | None) -> float:
-        return float(range_of(value or 0.0, conditions)[1].max())
-
-    invest = device.invest
-    size = (invest.units or invest.max or 0) if invest else 1
-    match device:
-        case Load():
-            return device.scale * top(device.demand_kw)
-        case Supply():
-            return top(device.export_kw) * (1 if device.sized_freely else size)
-        case Converter():
-            rating = 1 if device.sized_freely else top(device.capacity_kw)
-            return size * rating / float(range_of(device.outputs.get(device.main_bus, 1.0), conditions)[0].min())
-        case Storage():
-            energy = size * (1 if device.sized_freely else device.capacity_kwh or 0)
-            if invest and invest.power_cost is not None:
-                return invest.max_kw or energy
-            return max(size * top(device.charge_kw), energy * (device.c_rate or 0))
-        case SwapStation():
-            return device.chargers * device.charge_kw
-        case Link():
-            return size * top(device.rating) * device.loss
-        case HeatPipe():
-            return 2 * device.loss_w_per_m_k * device.length_m * _HOTTEST_KELVIN_ABOVE_GROUND / 1000
-    return 0.0
+def _most_drawn_kw(scope: Scope, supply: Supply, conditions: Conditions) -> float:
+    """All that other devices can take from the buses in reach, or that a pin asks for. More would be surplus there."""
+    site, buses, ranges = scope.site, set(_buses_in_reach(scope.site, supply)), ranges_in(conditions)
+    draws = (
+        largest_draw_kw(site, device, bus, ranges)
+        for name, device in site.devices.items()
+        for _, bus in device.bus_references()
+        if bus in buses and name != scope.name
+    )
+    return sum(kw for kw in draws if kw < np.inf) + sum(abs(pin.kw) for pin in conditions.pins.values())

@@ -14,6 +14,7 @@ from forecasts.grid import Vector
 from models.conditions import Conditions
 from models.devices import end_target
 from models.polynomial import Expression
+from models.scaling import Dimension
 from models.scope import PerStep, Ports, Role, Scope
 
 
@@ -52,9 +53,9 @@ def build(scope: Scope, station: SwapStation) -> Ports:
     ladder = _ladder(scope, station)
     rungs, idle = range(ladder.top + 1), scope.value(0)
     moves = _Moves(
-        up=[scope.variables(f"up_{rung}") if rung < ladder.top else idle for rung in rungs],
-        down=[scope.variables(f"down_{rung}") if rung and station.discharge_kw else idle for rung in rungs],
-        swapped=scope.variables("swapped"),
+        up=[_batteries(scope, f"up_{rung}") if rung < ladder.top else idle for rung in rungs],
+        down=[_batteries(scope, f"down_{rung}") if rung and station.discharge_kw else idle for rung in rungs],
+        swapped=_batteries(scope, "swapped"),
     )
     counts = _count_batteries(scope, station, ladder, moves)
     power = _run_chargers(scope, station, ladder, moves)
@@ -92,6 +93,10 @@ def build(scope: Scope, station: SwapStation) -> Ports:
     )
 
 
+def _batteries(scope: Scope, name: str, role: Role = Role.FLOW) -> PerStep:
+    return scope.variables(name, role=role, dimension=Dimension.NUMBER)
+
+
 def _ladder(scope: Scope, station: SwapStation) -> _Ladder:
     band_hours = station.band_time.total_seconds() / 3600
     fewest = math.ceil(band_hours / min(scope.hours) - 1e-9)
@@ -119,7 +124,9 @@ def _count_batteries(scope: Scope, station: SwapStation, ladder: _Ladder, moves:
             arriving[ladder.below(rung, t)][t] += moves.down[rung][t]
 
     def count(rung: int, start: Expression) -> PerStep:
-        held = scope.state(f"count_{rung}", start, lambda t, before: before - leaving[rung][t] + arriving[rung][t])
+        held = scope.state(
+            f"count_{rung}", start, lambda t, before: before - leaving[rung][t] + arriving[rung][t], Dimension.NUMBER
+        )
         scope.constrain(f"held_{rung}", (leaving[rung][t] <= held[t] for t in scope.steps))
         return held
 
@@ -131,7 +138,7 @@ def _run_chargers(scope: Scope, station: SwapStation, ladder: _Ladder, moves: _M
     available, rungs = scope.available(), range(ladder.top + 1)
     lifting, lowering = scope.either("charging") if station.discharge_kw else (scope.value(1), scope.value(0))
     for name, batteries, allowed in (("lifting", moves.up, lifting), ("lowering", moves.down, lowering)):
-        busy = scope.variables(f"chargers_{name}", role=Role.COUNT)
+        busy = _batteries(scope, f"chargers_{name}", Role.COUNT)
         scope.constrain(name, (busy[t] == sum(batteries[rung][t] for rung in rungs) for t in scope.steps))
         scope.constrain(f"{name}_mode", (busy[t] <= station.chargers * available[t] * allowed[t] for t in scope.steps))
 
@@ -156,7 +163,7 @@ def _keep_priority(
     slacks = []
 
     def wait_for(name: str, batteries: list[PerStep], later: range, first: range) -> None:
-        (moving, waiting), slack = scope.either(name), scope.variables(f"{name}_out_of_turn")
+        (moving, waiting), slack = scope.either(name), _batteries(scope, f"{name}_out_of_turn")
         moved = [sum(batteries[rung][t] for rung in later) for t in scope.steps]
         idle = [sum(counts[rung][t] - batteries[rung][t] for rung in first) for t in scope.steps]
         scope.constrain(f"{name}_moves", (moved[t] <= station.chargers * moving[t] + slack[t] for t in scope.steps))

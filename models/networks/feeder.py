@@ -6,6 +6,7 @@ from collections import defaultdict
 from config.devices import Load
 from config.network import Branch, VarSource, Voltage
 from models.networks.parts import Layout, Network, lossless
+from models.scaling import Dimension
 from models.scope import PerStep, Ports, Scope
 
 # The variables hold (voltage² - 1) times this, or a drop along one branch would be lost in the solver's tolerance.
@@ -39,7 +40,7 @@ def build(layout: Layout) -> Network:
 
 def _level(scope: Scope, voltage: Voltage) -> PerStep:
     lowest, highest = (_SCALE * ((voltage.setpoint_pu or pu) ** 2 - 1) for pu in (voltage.min_pu, voltage.max_pu))
-    return scope.variables("voltage", lowest, highest)
+    return scope.variables("voltage", lowest, highest, dimension=Dimension.NUMBER)
 
 
 def _source(scope: Scope, source: VarSource) -> Ports:
@@ -56,7 +57,7 @@ def _branch(scope: Scope, branch: Branch, levels: dict[str, PerStep], nominal_kv
     per_ohm_kw = 2 * _SCALE / (1000 * nominal_kv**2)
     drop = [per_ohm_kw * (branch.resistance_ohm * active[t] + branch.reactance_ohm * reactive[t]) for t in scope.steps]
     start, end = levels[branch.start], levels[branch.end]
-    scope.constrain("drop", (available[t] * (start[t] - end[t] - drop[t]) == 0 for t in scope.steps))
+    scope.constrain("drop", (available[t] * (start[t] - end[t] - drop[t]) == 0 for t in scope.steps), Dimension.NUMBER)
     if branch.capacity_kva is None:
         scope.constrain("out", ((1 - available[t]) * flow[t] == 0 for flow in (active, reactive) for t in scope.steps))
     else:

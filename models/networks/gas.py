@@ -5,6 +5,7 @@ from config.network import Compressor, Pipe
 from models.networks import gas_cover
 from models.networks.gas_elements import Curve, along, compress_gas, given_segments, mode_name, pass_gas
 from models.networks.parts import Layout, Network
+from models.scaling import Dimension
 from models.scope import PerStep, Ports, Scope
 
 _OUTWEIGH = 1000
@@ -18,7 +19,9 @@ def build(layout: Layout) -> Network:
     if any(layout.buses[bus].options.modes == "netted" for bus in joined) and not loops(pipes | compressors):
         return gas_cover.build(layout)
     squares: dict[str, PerStep] = {
-        name: layout.buses[name].variables("pressure", bus.pressure.min_bar**2, bus.pressure.max_bar**2)
+        name: layout.buses[name].variables(
+            "pressure", bus.pressure.min_bar**2, bus.pressure.max_bar**2, dimension=Dimension.NUMBER
+        )
         for name, bus in site.buses.items()
         if bus.pressure and name in joined
     }

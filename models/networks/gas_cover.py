@@ -13,6 +13,7 @@ from config.network import Compressor, Connection, Pipe
 from forecasts.grid import Vector
 from models.networks.gas_elements import Curve, Passage, compress_gas, given_segments, pass_gas
 from models.networks.parts import Layout, Network
+from models.scaling import Dimension
 from models.scope import PerStep, Scope
 
 
@@ -45,7 +46,9 @@ def build(layout: Layout) -> Network:
         onward = [other.leaving for other in ways if other.start == way.end and other.scope is not scope]
         lowest = scope.value(_squared_limits(scope, way.end)[0])
         rows = (available[t] * (needed[t] - way.arriving[t]) <= 0 for needed in (lowest, *onward) for t in scope.steps)
-        scope.constrain(f"reaches_{'end' if way.end == site.devices[scope.name].main_bus else 'start'}", rows)
+        scope.constrain(
+            f"reaches_{'end' if way.end == site.devices[scope.name].main_bus else 'start'}", rows, Dimension.NUMBER
+        )
     return Network(elements)
 
 
@@ -61,7 +64,7 @@ def _ways(
     """Forward and back: arriving = factor * leaving + gain."""
     ways = []
     for back, (start, end) in enumerate(((element.start, element.end), (element.end, element.start))):
-        leaving = scope.variables(f"ceiling_{back}", *_squared_limits(scope, start))
+        leaving = scope.variables(f"ceiling_{back}", *_squared_limits(scope, start), dimension=Dimension.NUMBER)
         ways.append(
             _Way(scope, start, end, leaving, [factors[back] * leaving[t] + gains[back][t] for t in scope.steps])
         )

@@ -8,6 +8,7 @@ from config.network import Compressor, Pipe
 from forecasts.grid import Vector
 from models.conditions import Conditions
 from models.networks.parts import lossless, signed_slack
+from models.scaling import Dimension
 from models.scope import PerStep, Ports, Scope, mode_signal
 
 
@@ -49,7 +50,9 @@ def pass_gas(scope: Scope, pipe: Pipe, curve: Curve) -> Passage:
     least, most = curve.flows_kw[[0, -1]].tolist()
     scope.constrain("forward", (flow[t] <= available[t] * most for t in scope.steps))
     scope.constrain("backward", (-flow[t] <= available[t] * -least for t in scope.steps))
-    fills: list[PerStep] = [scope.variables(f"fill_{segment}", upper=1) for segment in range(curve.segments)]
+    fills: list[PerStep] = [
+        scope.variables(f"fill_{segment}", upper=1, dimension=Dimension.NUMBER) for segment in range(curve.segments)
+    ]
     (extra_flow, flow_miss), (extra_drop, drop_miss) = signed_slack(scope, "flow"), signed_slack(scope, "drop")
     on_curve = along(curve.flows_kw, fills)
     scope.constrain("flow", (available[t] * (flow[t] - on_curve[t]) == extra_flow[t] for t in scope.steps))

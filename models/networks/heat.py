@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from config.network import HeatPipe, Temperature
 from models.networks.parts import Layout, Network, signed_slack
+from models.scaling import Dimension
 from models.scope import PerStep, Ports, Scope
 
 
@@ -36,8 +37,8 @@ def build(layout: Layout) -> Network:
 
 def _node(scope: Scope, limits: Temperature) -> _Node:
     return _Node(
-        scope.variables("supply", limits.supply_min_c, limits.supply_max_c),
-        scope.variables("return", limits.return_min_c, limits.supply_max_c),
+        scope.variables("supply", limits.supply_min_c, limits.supply_max_c, dimension=Dimension.NUMBER),
+        scope.variables("return", limits.return_min_c, limits.supply_max_c, dimension=Dimension.NUMBER),
     )
 
 
@@ -87,5 +88,5 @@ def _mix(
     if exchanger and inflow and outflow:
         entering_c = node.supply_c if exchanger > 0 else node.return_c
         outlet_c = [entering_c[t] - (delivered[t] + returned[t]) / abs(exchanger) for t in scope.steps]
-        scope.constrain("coldest", (outlet >= limits.return_min_c for outlet in outlet_c))
-        scope.constrain("hottest", (outlet <= limits.supply_max_c for outlet in outlet_c))
+        scope.constrain("coldest", (outlet >= limits.return_min_c for outlet in outlet_c), Dimension.NUMBER)
+        scope.constrain("hottest", (outlet <= limits.supply_max_c for outlet in outlet_c), Dimension.NUMBER)

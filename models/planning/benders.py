@@ -16,22 +16,24 @@ import numpy as np
 from config.errors import InputError, NoResultError
 from forecasts.grid import Vector
 from forecasts.scenarios import peak_days, reduce_days
+from models.deadline import NEVER, Deadline
 from models.planning.caps import DAYS_A_YEAR
 from models.planning.cuts import Cuts
 from models.planning.days import DayResult
 from models.planning.master import Master, Proposal
 from models.planning.problem import Point, Problem, pose
 from models.planning.risk import Risk
+from models.precision import NEGLIGIBLE, SMALLEST_GAP
 from models.schedule import Bounds, Progress
 from models.scope import Role
-from models.solver import NEVER, Deadline, Solver
+from models.solver import Solver
 
 Ending = Literal["gap", "time", "whole_modes"]
-_SMALLEST_GAP = 1e-7
 _SKETCH_DAYS, _SKETCH_GAP = 10, 3e-3
 # At a size of zero many slopes are valid, most of them far too steep. Just above zero the useful one is found.
 _NUDGE = 1e-7
-_AMPLE = 1e12
+# In base units: a large size, and more allowance than any day can use.
+_LARGE, _AMPLE = 1e3, 1e9
 # With no time limit, this is how much is spent on a gap that only whole modes in the master can close.
 _MOST_MODES_HELD, _MODES_SECONDS = 6000, 60
 
@@ -101,21 +103,32 @@ class _Search:
     def __init__(self, problem: Problem, risk: Risk, effort: Effort, cuts: Cuts, shed_cuts: Cuts) -> None:
         self._problem, self._risk, self._effort, self._cuts, self._shed_cuts = problem, risk, effort, cuts, shed_cuts
         self._master = Master(problem, risk, cuts, shed_cuts)
-        self._gap, self._deadline, self._started = max(effort.gap, _SMALLEST_GAP), effort.deadline, time.monotonic()
+        self._gap, self._deadline, self._started = max(effort.gap, SMALLEST_GAP), effort.deadline, time.monotonic()
         self._lower, self._rounds = -np.inf, 0
+        self._negligible = DAYS_A_YEAR * NEGLIGIBLE * problem.choices.base.money
+        self._has_new_extreme_days = False
+        self._cheapest_by_cuts: Point | None = None
         self.best: Operated | None = None
         self._latest: Operated | None = None
         self._history: list[Progress] = []
 
     def _slack(self, cost: float) -> float:
-        return max(self._gap * abs(cost), 1e-4)
+        return max(self._gap * abs(cost), self._negligible)
 
     @property
     def _is_proven(self) -> bool:
-        return self.best is not None and self.best.cost - self._lower <= self._slack(self.best.cost)
+        return self.best is not None and 0 <= self.best.cost - self._lower <= self._slack(self.best.cost)
 
     def _bounds(self) -> Bounds:
-        return Bounds(min(self._lower, self.best.cost), self.best.cost) if self.best else Bounds(self._lower, None)
+        return Bounds(self._lower, self.best.cost if self.best else None, self._negligible)
+
+    @property
+    def _known(self) -> float:
+        """The least that a design is known to cost: in operation, or by the cuts while the master has nothing else."""
+        cost = self.best.cost if self.best else np.inf
+        if (point := self._cheapest_by_cuts) and not self._master.holds_days and not self._problem.chance:
+            return min(cost, self._yearly(point, self._cuts.highest(point.per_day)[0]))
+        return cost
 
     def _report(self, activity: str) -> None:
         self._history.append(Progress(time.monotonic() - self._started, self._rounds, self._bounds(), activity))
@@ -144,11 +157,12 @@ class _Search:
         self._rounds += 1
         if problem.caps and not len(self._cuts.constants):
             # Until a day has a flat cut, more allowance seems to save without end, and the master tries days in turn.
-            ample = replace(point, allowances=point.allowances + _AMPLE).per_day
+            ample = replace(point, allowances=point.allowances + _AMPLE * problem.choices.base.kw).per_day
             costs, slopes = problem.days.cuts(ample, executor)
             slopes[:, len(point.sizes) :] = 0
             self._cuts.add(ample, costs, slopes)
-        limits = problem.choices.program.upper[: len(point.sizes)]
+        first = problem.choices.program
+        limits = np.minimum(first.upper, _LARGE * first.column_scale)[: len(point.sizes)]
         nudged = replace(point, sizes=np.maximum(point.sizes, _NUDGE * limits)).per_day
         costs, slopes = problem.days.cuts(nudged, executor)
         self._cuts.add(nudged, costs, slopes)
@@ -173,14 +187,15 @@ class _Search:
                 return proposal
 
     def _propose(self, tolerance: float, deadline: Deadline) -> Proposal:
-        proposal = self._master.solve(tolerance, deadline)
+        proposal = self._master.solve(tolerance, deadline, known=(known := self._known))
         if proposal.lower == np.inf:
             if not self._problem.chance:
                 raise NoResultError("the solver found no design")
             cause = f"no design serves all load on {1 - self._problem.chance.risk:.2%} of the extreme days"
             fix = "Raise `risk`, or allow more or larger candidates."
             raise InputError(self._problem.choices.site.problem_at(("planning", "extreme_days"), cause, fix))
-        self._lower = max(self._lower, proposal.lower)
+        # An earlier bound that a known design refutes is dropped. This one has been held against that design.
+        self._lower = max(self._lower, proposal.lower) if self._lower <= known else proposal.lower
         return proposal
 
     def descend(self, start: Vector | None, proves_start: bool = False) -> Point | None:
@@ -191,6 +206,7 @@ class _Search:
             seen.add(key)
             if (cost := self._cut(point)) < least:
                 best, least, reach = point, cost, min(2 * reach, 0.4)
+                self._cheapest_by_cuts = point
             else:
                 reach /= 2
             if proves_start and start is not None and self.best is None and best:
@@ -223,14 +239,18 @@ class _Search:
         problem, executor, share = self._problem, self._effort.executor, None
         self._report("operating the best design")
         if chance := problem.chance:
-            shed = chance.costs_at(point.sizes, executor, self._deadline)
+            shed = chance.unserved_kwh(point.sizes, executor, self._deadline)
             if not chance.holds(shed):
+                relaxed = self._shed_cuts.highest(np.tile(point.sizes, (len(shed), 1)))[0] if self._rounds else 0 * shed
+                self._has_new_extreme_days |= self._master.hold_extreme(point.sizes, shed, relaxed)
                 return
             share = chance.share(shed)
         days = problem.days.operate(point.per_day, gap or self._gap / 8, executor, self._deadline)
         self._latest = Operated(point, self._yearly(point, np.array([day.cost for day in days])), days, share)
         if self.best is None or self._latest.cost < self.best.cost:
             self.best = self._latest
+        if self._lower > self.best.cost:
+            self._propose(self._slack(self.best.cost) / 8, self._deadline)
 
     def settle(self, held: dict[int, bool]) -> None:
         """Close what gap is left with whole days in the master, starting with those that are `held`."""
@@ -246,13 +266,14 @@ class _Search:
                 if modes > _MOST_MODES_HELD:
                     return
                 deadline, is_hurried = deadline if is_hurried else deadline.within(_MODES_SECONDS), True
-            if not held:
+            has_learned, self._has_new_extreme_days = bool(blamed) or self._has_new_extreme_days, False
+            if not held and not self._master.holds_days:
                 return
             self._master.hold(blamed)
-            self._report(f"solving {len(held):,} of the days as one problem")
+            self._report(f"solving {len(held):,} of the days as one problem" if held else "solving extreme days whole")
             proposal = self._propose(self._slack(self.best.cost if self.best else self._rough_cost()) / 8, deadline)
             point = proposal.point or (None if self.best else self._problem.evenly(self._problem.choices.cheapest()))
-            if point is None or (point.per_day.tobytes() in seen and not blamed):
+            if point is None or (point.per_day.tobytes() in seen and not has_learned):
                 return
             seen.add(point.per_day.tobytes())
             if not self._is_proven and (self._problem.chance or len(held) < len(self._problem.days)):
@@ -275,7 +296,8 @@ class _Search:
 
     def result(self) -> Solved:
         if self.best is None:
-            raise NoResultError("no design that meets the limit on extreme days was found in time")
+            why = "in time" if self._deadline.passed else "to within the solver's tolerances"
+            raise NoResultError(f"no design that meets the limit on extreme days was found {why}")
         if self._lower == -np.inf:
             self._master = Master(self._problem, self._risk, self._cuts, self._shed_cuts)
             self._cut(self.best.point)

@@ -14,8 +14,11 @@ from config.site import Site
 from config.suggest import suggest
 from forecasts.grid import Vector
 from forecasts.scenarios import Day
-from models.linear import LinearProgram, ProgramBuilder
-from models.planning.variants import Design, split_modules
+from models.linear import SMALLEST_TERM, LinearProgram, ProgramBuilder, significant
+from models.modes import with_whole_numbers
+from models.planning.caps import DAYS_A_YEAR
+from models.planning.variants import Design, replaced_by_size, split_modules
+from models.scaling import Base
 from models.scope import Key
 from models.solver import Solver
 
@@ -33,6 +36,7 @@ class Choices:
     """Its cost is that of a year."""
     prices: Vector
     """Per key, what a unit costs to buy."""
+    base: Base
 
     def design(self, values: Vector) -> Design:
         chosen = dict(zip(self.keys, values.tolist(), strict=False))
@@ -53,11 +57,13 @@ class Choices:
     def tidy(self, values: Vector) -> Vector:
         """The sizes in a solver's solution, without its dust."""
         own = slice(len(self.keys))
-        sizes = np.where(self.program.integer[own], values[own].round(), values[own].round(9))
-        return np.where(sizes < 1e-7, 0.0, sizes).clip(self.program.lower[own], self.program.upper[own])
+        sizes = np.where(self.program.integer[own], values[own].round(), significant(values[own], 13))
+        is_dust = sizes < 1e-7 * self.program.column_scale[own]
+        return np.where(is_dust, 0.0, sizes).clip(self.program.lower[own], self.program.upper[own])
 
     def cheapest(self) -> Vector:
-        return self.tidy(Solver(self.program).solve().require("design within the limits").values)
+        solution = Solver(self.program).solve().require("design within the limits")
+        return self.tidy(with_whole_numbers(self.program, solution).values)
 
     def yearly_cost(self, sizes: Vector) -> float:
         return float(self.program.cost[: len(self.keys)] @ sizes)
@@ -79,19 +85,21 @@ def planning_of(site: Site) -> Planning:
 
 
 def list_choices(site: Site, days: Sequence[Day], failing: Mapping[str, int] | None = None) -> Choices:
-    """`failing` is how many modules of each candidate can fail in one day."""
+    """`days` are the whole history. `failing` is how many modules of each candidate can fail in one day."""
     planning = planning_of(site)
     if problems := list(_faults(site, planning)):
         raise InputError(*problems)
     split, parts = split_modules(site, failing or {})
-    builder, columns, prices = ProgramBuilder(), {}, []
+    base = _base_of(site, days)
+    builder, columns, prices = ProgramBuilder(DAYS_A_YEAR * base.money), {}, []
     for name, device in split.devices.items():
         if invest := device.invest:
             offers = [("size", invest.units or invest.max, invest.cost, invest.fixed_cost)]
             if invest.power_cost is not None:
                 offers.append(("power", invest.max_kw or invest.max, invest.power_cost, 0))
             for kind, limit, price, upkeep in offers:
-                columns[name, kind] = column = int(builder.columns(1, 0, limit or 0, invest.units is not None)[0])
+                scale = 1.0 if invest.units else base.kw
+                columns[name, kind] = column = int(builder.columns(1, 0, limit or 0, bool(invest.units), scale)[0])
                 builder.add_cost(column, price * annuity(planning.discount_rate, invest.lifetime_years) + upkeep)
                 prices.append(price)
     limits = _Limits(builder, split, columns, parts)
@@ -101,9 +109,17 @@ def list_choices(site: Site, days: Sequence[Day], failing: Mapping[str, int] | N
     limits.add_groups(planning)
     if planning.renewable_share:
         limits.add_share(planning.renewable_share, days)
-    choices = Choices(split, parts, tuple(columns), builder.build(), np.array(prices))
+    choices = Choices(split, parts, tuple(columns), builder.build(), np.array(prices), base)
     limits.require_a_design(choices.program)
     return choices
+
+
+def _base_of(site: Site, days: Sequence[Day]) -> Base:
+    def ranges(value: float | str) -> tuple[Vector, Vector]:
+        values = np.concatenate([day.series[value] for day in days]) if isinstance(value, str) else np.array([value])
+        return values, values
+
+    return Base.of(site, ranges)
 
 
 def _faults(site: Site, planning: Planning) -> Iterator[Problem]:
@@ -116,6 +132,14 @@ def _faults(site: Site, planning: Planning) -> Iterator[Problem]:
     for name, device in site.devices.items():
         if device.invest and device.invest.power_cost is not None and not isinstance(device, Storage):
             yield site.problem_at(("devices", name, "invest", "power_cost"), "is for stores only", "Remove it.")
+        for key, value in replaced_by_size(device).items():
+            if isinstance(value, str):
+                cause = (
+                    "is a series, which a candidate with `invest.max` cannot follow: its size takes this key's place"
+                )
+                yield site.problem_at(
+                    ("devices", name, key), cause, "Remove it, or give `invest.units` in place of `max`."
+                )
         if isinstance(device, Supply) and device.peak_charge:
             cause = "a plan treats days as independent, so it cannot price a monthly peak"
             fix = (
@@ -143,7 +167,7 @@ class _Limits:
         self._rows: dict[tuple[str | int, ...], int] = {}
 
     def add(self, key: tuple, factors: dict[int, float], lower: float = -np.inf, upper: float = np.inf) -> None:
-        row = int(self._builder.rows(1, lower, upper)[0])
+        row = int(self._builder.rows(1, lower, upper, SMALLEST_TERM)[0])
         self._builder.add(row, np.array(list(factors), dtype=int), np.array(list(factors.values()), dtype=float))
         if key:
             self._rows[key] = row
@@ -190,7 +214,8 @@ class _Limits:
             lower, upper = program.row_lower.copy(), program.row_upper.copy()
             lifted = [row for key, row in self._rows.items() if key not in keys]
             lower[lifted], upper[lifted] = -np.inf, np.inf
-            return Solver(replace(program, row_lower=lower, row_upper=upper)).solve().found
+            solution = Solver(replace(program, row_lower=lower, row_upper=upper)).solve()
+            return solution.require_answer("design within the limits").found
 
         clashing = list(self._rows)
         if can_meet(clashing):
@@ -219,7 +244,8 @@ def _rating_kw(site: Site, name: str, device: Equipment, carrier: str, days: Seq
         return 1.0
     if isinstance(device, Renewable):
         return device.capacity_kw or top(device.available_kw)
-    if device.import_kw is None:
+    limits = [top(limit) for limit in (device.import_kw, device.connection_kw) if limit is not None]
+    if not limits:
         cause = "has no limit, so the renewable share of the installed power is not defined"
         raise InputError(site.problem_at(("devices", name), cause, "Give it `import_kw`."))
-    return top(device.import_kw)
+    return min(limits)

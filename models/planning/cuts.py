@@ -3,6 +3,7 @@
 import numpy as np
 
 from forecasts.grid import Vector
+from models.linear import significant
 
 
 class Cuts:
@@ -28,5 +29,5 @@ class Cuts:
         """Every cut once: its day, constant and slopes."""
         days = np.tile(np.arange(self.constants.shape[1]), len(self.constants))
         table = np.column_stack([days, self.constants.ravel(), self.slopes.reshape(len(days), self.slopes.shape[2])])
-        table = table[np.unique(table.round(7), axis=0, return_index=True)[1]]
+        table = table[np.unique(significant(table, 10), axis=0, return_index=True)[1]]
         return table[:, 0].astype(int), table[:, 1], table[:, 2:]

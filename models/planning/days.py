@@ -16,13 +16,14 @@ from config.site import Site
 from forecasts.grid import TimeGrid, Vector
 from forecasts.scenarios import Day, probabilities
 from models.conditions import Conditions
+from models.deadline import NEVER, Deadline
 from models.linear import LinearProgram
 from models.modes import solve_with_modes
 from models.program import Program, compile_site
 from models.readout import read_schedule
 from models.schedule import Miss, Schedule
 from models.scope import Extension, Key, Options, Role
-from models.solver import NEVER, Deadline, Solution, Solver
+from models.solver import Solution, Solver
 
 Result = TypeVar("Result")
 # A batch holds about this many rows: enough days to share a basis, and few enough to spread over workers.
@@ -162,7 +163,7 @@ def summarise(site: Site, schedule: Schedule, cost: float, bound: float, relaxed
     flows = [flow for name in site.devices_of(Supply) for flow in schedule.dispatch[name].values()]
     return DayResult(
         cost=cost,
-        bound=max(bound, relaxed),
+        bound=bound,
         relaxed=relaxed,
         costs={kind: float(money.sum()) for kind, money in schedule.costs.items()},
         shed_kwh=schedule.shed_kwh,

@@ -13,12 +13,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from forecasts.grid import Vector
+from models.deadline import Deadline
 from models.linear import LinearProgram, ProgramBuilder
+from models.modes import with_whole_numbers
 from models.planning.caps import DAYS_A_YEAR
 from models.planning.cuts import Cuts
-from models.planning.problem import Chance, Point, Problem, with_rows
+from models.planning.days import Days
+from models.planning.problem import Chance, Point, Problem
 from models.planning.risk import Risk
-from models.solver import Deadline, Solution, Solver
+from models.precision import cost_error
+from models.solver import Solution, Solver
 
 # With more sizes than this, means of cuts take too many rows to describe the cost.
 _MOST_SIZES_FOR_MEANS = 16
@@ -43,33 +47,58 @@ class Master:
     def __init__(self, problem: Problem, risk: Risk, cuts: Cuts, shed_cuts: Cuts) -> None:
         self._problem, self._risk, self._cuts, self._shed_cuts = problem, risk, cuts, shed_cuts
         self._held: dict[int, bool] = {}
+        self._held_extreme: dict[int, tuple[Vector, float]] = {}
         self._rows: list[tuple[Vector, Vector, float]] = []
+        self._base = problem.choices.base
 
     def hold(self, days: Mapping[int, bool]) -> None:
         """Take in the whole operation of these days in place of their cuts: with whole modes where True."""
         self._held |= days
-        self._rows = []
+        self._rows = [] if days else self._rows
+
+    def hold_extreme(self, sizes: Vector, unserved_kwh: Vector, relaxed_kwh: Vector) -> bool:
+        """Take in, with whole modes, just enough extreme days to rule out a design that sheds on too many.
+
+        Returns whether any is new.
+        """
+        chance, held = self._problem.chance, self._held_extreme
+        assert chance
+        known, before = np.where(np.isin(np.arange(len(relaxed_kwh)), list(held)), unserved_kwh, relaxed_kwh), len(held)
+        for day in np.argsort(-unserved_kwh, kind="stable").tolist():
+            if day not in held and (chance.holds(known) or len(held) == before) and chance.shedding(unserved_kwh)[day]:
+                held[day], known[day] = (sizes, float(unserved_kwh[day])), unserved_kwh[day]
+        return len(held) > before
+
+    @property
+    def holds_days(self) -> bool:
+        return bool(self._held or self._held_extreme)
 
     @property
     def _has_day_columns(self) -> bool:
         return bool(self._held or self._problem.caps) or len(self._problem.choices.keys) > _MOST_SIZES_FOR_MEANS
 
-    def solve(self, tolerance: float, deadline: Deadline, box: tuple[Vector, Vector] | None = None) -> Proposal:
-        """To within `tolerance` of a year's cost. Only a master that holds whole days can come back with nothing."""
+    def solve(
+        self, tolerance: float, deadline: Deadline, box: tuple[Vector, Vector] | None = None, known: float = np.inf
+    ) -> Proposal:
+        """To within `tolerance` of a year's cost. Only a master that holds whole days can come back with nothing.
+
+        `known` is what a design in the box is known to cost a year. A lower bound above it is never returned.
+        """
         self._build(box)
-        tolerance /= DAYS_A_YEAR
-        patient = deadline if self._held else Deadline()
-        relaxed = self._refine(self._program.relaxed(), tolerance, deadline, patient)
+        tolerance, known = tolerance / DAYS_A_YEAR, known / DAYS_A_YEAR
+        patient = deadline if self.holds_days else Deadline()
+        relaxed = self._refine(self._program.relaxed(), tolerance, deadline, patient, known)
         lower, best, best_cost = relaxed.bound, None, np.inf
         integers = np.flatnonzero(self._program.integer)
         if relaxed.found and not len(integers):
             best, best_cost = relaxed.values, self._cost_at(relaxed.values)
         while relaxed.found and len(integers) and best_cost - lower > tolerance:
             rows = len(self._rows)
-            whole = Solver(self._program, **_OPTIONS).solve(deadline, 0.0, tolerance / 4)
-            lower = max(lower, whole.bound)
+            whole = Solver(self._program, **_OPTIONS).solve(deadline, 0.0, tolerance / 4, min(known, best_cost))
+            lower = max(lower, whole.require_answer("design").bound)
             if not whole.found:
                 break
+            whole = with_whole_numbers(self._program, whole)
             fixed = self._program.with_fixed(integers, whole.values[integers].round())
             self._separate(whole.values, tolerance)
             refined = whole if len(self._rows) == rows else self._refine(fixed, tolerance, deadline, patient)
@@ -78,28 +107,32 @@ class Master:
                 best, best_cost = values, cost
             if len(self._rows) == rows or deadline.passed:
                 break
+        lower -= cost_error(lower, self._base.money)
         return Proposal(DAYS_A_YEAR * lower, None if best is None else self._point(best), DAYS_A_YEAR * best_cost)
 
-    def _refine(self, program: LinearProgram, tolerance: float, deadline: Deadline, patient: Deadline) -> Solution:
+    def _refine(
+        self, program: LinearProgram, tolerance: float, deadline: Deadline, patient: Deadline, known: float = np.inf
+    ) -> Solution:
         """Solve an LP that differs from the master in its columns only, adding rows to both until none is violated."""
 
         def grown() -> LinearProgram:
             return replace(self._program, lower=program.lower, upper=program.upper, integer=program.integer)
 
         solver = Solver(grown())
-        solution = solver.solve(patient)
+        solution = solver.solve(patient, known=known).require_answer("design")
         for _ in range(_MOST_ROUNDS):
             if not solution.found or not self._separate(solution.values, tolerance) or deadline.passed:
                 break
             solver.extend(grown())
-            if (better := solver.solve(patient)).status != "time_limit":
+            if (better := solver.solve(patient, known=known).require_answer("design")).status != "time_limit":
                 solution = better
         return solution
 
     def _point(self, values: Vector) -> Point:
         allowances, problem = values[self._allowances].clip(0), self._problem
-        means = np.maximum(problem.days.probabilities @ allowances, 1e-300)
-        return Point(problem.choices.tidy(values), allowances * np.minimum(list(problem.caps.values()) / means, 1))
+        means, caps = problem.days.probabilities @ allowances, np.array(list(problem.caps.values()))
+        shares = np.divide(caps, means, out=np.ones(len(caps)), where=means > caps)
+        return Point(problem.choices.tidy(values), allowances * shares)
 
     def _cost_at(self, values: Vector) -> float:
         columns, factors, constant = self._row_at(values)
@@ -119,22 +152,22 @@ class Master:
         if factors @ values[columns] + constant - values[self._measure] <= tolerance / 4:
             return False
         self._rows.append(row)
-        dense = np.zeros((1, len(values)))
-        dense[0, columns], dense[0, self._measure] = factors, -1
-        self._program = with_rows(self._program, dense, np.array([-constant]))
+        dense = np.zeros(len(values))
+        dense[columns], dense[self._measure] = factors, -1
+        self._program = self._program.with_row(dense, -constant, self._base.money)
         return True
 
     def _build(self, box: tuple[Vector, Vector] | None) -> None:
         """In money a day."""
-        first, builder = self._problem.choices.program, ProgramBuilder()
+        first, builder = self._problem.choices.program, ProgramBuilder(money := self._base.money)
         self._sizes = np.arange(len(self._problem.choices.keys))
         lower, upper = first.lower.copy(), first.upper.copy()
         if box:
             lower[self._sizes], upper[self._sizes] = box
-        columns = builder.columns(len(lower), lower, upper, first.integer)
+        columns = builder.columns(len(lower), lower, upper, first.integer, first.column_scale)
         builder.add_cost(columns, first.cost / DAYS_A_YEAR)
-        builder.add_block(builder.rows(len(first.row_lower), first.row_lower, first.row_upper), columns, first.matrix)
-        self._measure = int(builder.columns(1, -np.inf)[0])
+        builder.copy_rows(first, columns)
+        self._measure = int(builder.columns(1, -np.inf, scale=money)[0])
         builder.add_cost(self._measure, 1)
         self._add_allowances(builder)
         if self._has_day_columns:
@@ -143,35 +176,28 @@ class Master:
             self._add_chance(builder, self._problem.chance)
         self._rows = self._rows[-_ROWS_KEPT:] or ([] if self._has_day_columns else [self._row_at(lower)])
         for row_columns, factors, constant in self._rows:
-            builder.add(builder.rows(1, upper=-constant), np.append(row_columns, self._measure), np.append(factors, -1))
+            row = builder.rows(1, upper=-constant, scale=money)
+            builder.add(row, np.append(row_columns, self._measure), np.append(factors, -1))
         self._program = builder.build()
 
     def _add_allowances(self, builder: ProgramBuilder) -> None:
         probabilities, caps = self._problem.days.probabilities, np.array(list(self._problem.caps.values()))
-        self._allowances = builder.columns(len(probabilities) * len(caps)).reshape(len(probabilities), len(caps))
-        builder.add(builder.rows(len(caps), upper=caps), self._allowances, probabilities[:, None])
+        shape = len(probabilities), len(caps)
+        self._allowances = builder.columns(shape[0] * shape[1], scale=self._base.kw).reshape(shape)
+        builder.add(builder.rows(len(caps), upper=caps, scale=self._base.kw), self._allowances, probabilities[:, None])
 
     def _add_days(self, builder: ProgramBuilder) -> None:
         operation = self._problem.days
-        self._costs = builder.columns(len(operation), -np.inf)
+        self._costs = builder.columns(len(operation), -np.inf, scale=self._base.money)
         self._risk.add_rows(builder, self._costs, operation.probabilities, self._measure)
         first_stage = np.hstack([np.tile(self._sizes, (len(operation), 1)), self._allowances])
         days, constants, slopes = self._cuts.distinct()
         is_cut = ~np.isin(days, list(self._held))
-        rows = builder.rows(is_cut.sum(), upper=-constants[is_cut])
+        rows = builder.rows(is_cut.sum(), upper=-constants[is_cut], scale=self._base.money)
         builder.add(rows[:, None], first_stage[days[is_cut]], slopes[is_cut])
         builder.add(rows, self._costs[days[is_cut]], -1)
         for day, has_whole_modes in self._held.items():
-            _, _, problem, shared = operation.bind(day)
-            columns = np.empty(len(problem.cost), int)
-            own = np.setdiff1d(np.arange(len(columns)), shared)
-            integer = problem.integer[own] & has_whole_modes
-            columns[own] = builder.columns(len(own), problem.lower[own], problem.upper[own], integer)
-            columns[shared] = first_stage[day]
-            rows = builder.rows(len(problem.row_lower), problem.row_lower, problem.row_upper)
-            builder.add_block(rows, columns, problem.matrix)
-            total = builder.rows(1, upper=-problem.offset)
-            builder.add(total, np.append(columns, self._costs[day]), np.append(problem.cost, -1))
+            _add_operation(builder, operation, day, first_stage[day], has_whole_modes, self._costs[day])
 
     def _add_chance(self, builder: ProgramBuilder, chance: Chance) -> None:
         """A day's cuts on shedding hold at zero unless the day is excused. Few enough days are."""
@@ -179,9 +205,38 @@ class Master:
         days, constants, slopes = self._shed_cuts.distinct()
         most = constants + np.maximum(slopes * first.lower[self._sizes], slopes * first.upper[self._sizes]).sum(axis=1)
         kept = chance.shedding(most)
-        excusable, place = np.unique(days[kept], return_inverse=True)
+        excusable = np.union1d(days[kept], list(self._held_extreme)).astype(int)
         excused = builder.columns(len(excusable), upper=probabilities[excusable] <= chance.risk + 1e-9, integer=True)
         builder.add(builder.rows(1, upper=chance.risk + 1e-9), excused, probabilities[excusable])
-        rows = builder.rows(kept.sum(), upper=-constants[kept])
+        rows = builder.rows(kept.sum(), upper=-constants[kept], scale=self._base.kw)
         builder.add(rows[:, None], self._sizes, slopes[kept])
-        builder.add(rows, excused[place], -most[kept])
+        builder.add(rows, excused[np.searchsorted(excusable, days[kept])], -most[kept])
+        for day, (sizes, kwh) in self._held_extreme.items():
+            # An excused day runs on sizes of its own, so it can always take those with which it sheds `kwh`.
+            excuse, own = excused[np.searchsorted(excusable, day)], builder.copy_columns(first.relaxed(), self._sizes)
+            for side, room in ((1, sizes - first.lower[self._sizes]), (-1, first.upper[self._sizes] - sizes)):
+                rows = builder.rows(len(own), upper=0, scale=first.column_scale[self._sizes])
+                for columns, factors in ((own, side), (self._sizes, -side), (excuse, -room)):
+                    builder.add(rows, columns, factors)
+            _add_operation(builder, chance.days, day, own, True, excuse, 2 * kwh)
+
+
+def _add_operation(
+    builder: ProgramBuilder,
+    days: Days,
+    day: int,
+    first_stage: Vector,
+    whole_modes: bool,
+    limit: int,
+    factor: float = 1.0,
+) -> None:
+    """A day's operation under the columns `first_stage`, which costs at most `factor` times the column `limit`."""
+    _, _, problem, shared = days.bind(day)
+    columns = np.empty(len(problem.cost), int)
+    own = np.setdiff1d(np.arange(len(columns)), shared)
+    columns[own], columns[shared] = (
+        builder.copy_columns(problem if whole_modes else problem.relaxed(), own),
+        first_stage,
+    )
+    builder.copy_rows(problem, columns)
+    builder.limit_cost(problem, columns, limit, factor)

@@ -111,7 +111,7 @@ class ReductionError:
 
     @property
     def error(self) -> float:
-        return (self.on_planned_days - self.on_all_days) / max(abs(self.on_all_days), 1e-9)
+        return (self.on_planned_days - self.on_all_days) / (abs(self.on_all_days) or abs(self.on_planned_days) or 1.0)
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ class Risk:
 
     def add_rows(self, builder: ProgramBuilder, costs: Vector, probabilities: Vector, measure: int) -> None:
         """Hold column `measure` above the measure of the columns `costs`, as far as a few linear rows can."""
-        row = builder.rows(1, lower=0)
+        row = builder.rows(1, lower=0, scale=builder.cost_scale)
         builder.add(row, measure, 1)
         builder.add(row, costs, -probabilities)
 
@@ -43,8 +43,9 @@ class CVaR(Risk):
         return (1 - self.weight) * probabilities + self.weight * tail
 
     def add_rows(self, builder: ProgramBuilder, costs: Vector, probabilities: Vector, measure: int) -> None:
-        threshold, excess = builder.columns(1, lower=-np.inf), builder.columns(len(costs))
-        rows, total = builder.rows(len(costs), lower=0), builder.rows(1, lower=0)
+        money = builder.cost_scale
+        threshold, excess = builder.columns(1, lower=-np.inf, scale=money), builder.columns(len(costs), scale=money)
+        rows, total = builder.rows(len(costs), lower=0, scale=money), builder.rows(1, lower=0, scale=money)
         for columns, factor in ((excess, 1), (threshold, 1), (costs, -1)):
             builder.add(rows, columns, factor)
         builder.add(total, measure, 1)

@@ -17,6 +17,7 @@ from config.site import Site
 from config.uncertainty import Outages, Uncertainty
 from forecasts.scenarios import Day, probabilities
 from models.conditions import Conditions
+from models.load_first import loss
 from models.planning.benders import Effort
 from models.planning.caps import DAYS_A_YEAR, Allowances, allowance_key, yearly_caps
 from models.planning.choices import Choices, list_choices, planning_of
@@ -54,6 +55,8 @@ class RobustPlan:
     bounds: Bounds
     worst: list[WorstDay]
     history: tuple[Progress, ...]
+    falls_short: bool
+    """Whether normal operation, at its worst, sheds load or misses a limit."""
 
 
 @dataclass(frozen=True)
@@ -68,10 +71,21 @@ class _Declared:
         return Ports()
 
 
-def plan_robustly(site: Site, days: Sequence[Day], guard: Guard, effort: Effort) -> RobustPlan:
-    uncertainty = _uncertainty(site, guard)
-    site = site.model_copy(update={"uncertainty": uncertainty})
-    choices = list_choices(site, days, _most_failing(site))
+def guarded_choices(site: Site, history: Sequence[Day], guard: Guard) -> Choices:
+    """What may be bought, on a site with the uncertainty that the method plans against."""
+    site = site.model_copy(update={"uncertainty": _uncertainty(site, guard)})
+    return list_choices(site, history, _most_failing(site))
+
+
+def in_normal_operation(choices: Choices) -> Choices:
+    return replace(choices, site=_without_outages(choices.site))
+
+
+def _without_outages(site: Site) -> Site:
+    return site.model_copy(update={"uncertainty": Uncertainty(series=site.uncertainty.series)})
+
+
+def plan_robustly(choices: Choices, days: Sequence[Day], effort: Effort) -> RobustPlan:
     first_stage, normal, contingent = _pose(choices, days)
 
     def report(progress: Progress) -> None:
@@ -84,19 +98,21 @@ def plan_robustly(site: Site, days: Sequence[Day], guard: Guard, effort: Effort)
         )
     sizes = choices.tidy(np.array([found.decisions[key][0] for key in choices.keys]))
     whole_of = {part: name for name, parts in choices.parts.items() for part in parts}
-    worst = []
+    worst, falls_short = [], False
     for place, day in enumerate(days):
         usual = _read(normal[place], found.worst[place])
+        falls_short |= usual.shed_kwh > usual.resolution_kw or bool(usual.misses) or loss(usual) > 0
         outages: dict[str, tuple[int, ...]] = {}
         shed_cost = shed_kwh = 0.0
-        if contingent and (outcome := found.worst[len(days) + place]).cost > 1e-6:
-            shed_cost, shed_kwh = outcome.cost, _read(contingent[place], outcome).shed_kwh
+        outcome = found.worst[len(days) + place] if contingent else None
+        if outcome and ((emergency := _read(contingent[place], outcome)).cost > 0):
+            shed_cost, shed_kwh = emergency.cost, emergency.shed_kwh
             for part, steps in outcome.scenario.outage:
                 name = whole_of.get(part, part)
                 outages[name] = tuple(sorted({*steps, *outages.get(name, ())}))
         cost = found.worst[place].cost
         worst.append(WorstDay(day.date, normal[place].weight, cost, usual.co2_kg, outages, shed_cost, shed_kwh))
-    return RobustPlan(choices.design(sizes), found.status == "optimal", found.bounds, worst, found.history)
+    return RobustPlan(choices.design(sizes), found.status == "optimal", found.bounds, worst, found.history, falls_short)
 
 
 def _read(period: Period, outcome: Outcome) -> Schedule:
@@ -111,7 +127,9 @@ def _uncertainty(site: Site, guard: Guard) -> Uncertainty:
             cause, fix = "lists no outages to plan against", "Add `outages: {devices: [...]}`."
             raise InputError(site.problem_at(("uncertainty",), cause, fix))
         return Uncertainty(outages=Outages(devices=site.uncertainty.outages.devices, simultaneous=1))
-    return site.uncertainty if guard == "robust" else Uncertainty()
+    # The list stays, as it also says which modules are devices of their own.
+    none_out = site.uncertainty.outages and site.uncertainty.outages.model_copy(update={"simultaneous": 0, "events": 0})
+    return site.uncertainty if guard == "robust" else Uncertainty(outages=none_out)
 
 
 def _most_failing(site: Site) -> dict[str, int]:
@@ -131,14 +149,16 @@ def _pose(choices: Choices, days: Sequence[Day]) -> tuple[FirstStage, list[Perio
     switches = [("\0group", str(column)) for column in range(len(choices.keys), len(program.cost))]
     keys = [*choices.keys, *switches]
     limits = [
-        Limit({keys[column]: row[column] for column in np.flatnonzero(row)}, lower, upper)
-        for row, lower, upper in zip(program.matrix.toarray(), program.row_lower, program.row_upper, strict=True)
+        Limit({keys[column]: row[column] for column in np.flatnonzero(row)}, *rest)
+        for row, *rest in zip(
+            program.matrix.toarray(), program.row_lower, program.row_upper, program.row_scale, strict=True
+        )
     ]
     # Every period must know every first-stage column, even those that it does not use.
     extra = [(key, 1.0, True) for key in switches]
     for quantity, cap in caps.items():
         shares = {allowance_key(quantity, day): float(weight) for day, weight in enumerate(weights)}
-        limits.append(Limit(shares, upper=cap))
+        limits.append(Limit(shares, upper=cap, scale=DAYS_A_YEAR * choices.base.kw))
         extra += [(key, cap / weight, False) for key, weight in shares.items()]
     declared: tuple[Extension, ...] = (_Declared(tuple(extra)),) if extra else ()
 
@@ -146,7 +166,7 @@ def _pose(choices: Choices, days: Sequence[Day]) -> tuple[FirstStage, list[Perio
         conditions = Conditions(days[place].grid, days[place].series)
         return Period(variant, conditions, planning_options(*declared, *extensions), float(weights[place]))
 
-    usual = site.model_copy(update={"uncertainty": Uncertainty(series=site.uncertainty.series)})
+    usual = _without_outages(site)
     # In an emergency a store may use its whole range (Xiong et al., eq. 7).
     emergency = with_keys(shedding_only(site), Storage, min_soc=0.0, max_soc=1.0)
     places = range(len(days))

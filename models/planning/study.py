@@ -1,6 +1,6 @@
 """A whole planning study: reduce the days, choose a design, judge it on all days, and set others beside it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,9 +8,12 @@ import numpy as np
 from config.devices import Load, Renewable, Storage
 from config.errors import InputError, Problem
 from config.site import Site
+from forecasts.grid import Vector
 from forecasts.scenarios import Day, leanest_days, peak_days, reduce_days
 from models.planning.benders import Benders, Effort, Ending, Operated, operate_design
-from models.planning.choices import list_choices, planning_of
+from models.planning.cap_checks import require_no_forced_shedding, require_reachable_caps
+from models.planning.caps import yearly_caps
+from models.planning.choices import Choices, list_choices, planning_of
 from models.planning.plan import (
     ON_TYPICAL_DAYS,
     Alternative,
@@ -21,11 +24,11 @@ from models.planning.plan import (
     ReductionError,
     Request,
 )
-from models.planning.problem import pose, require_reachable_caps, require_sizable
+from models.planning.problem import pose, require_sizable
 from models.planning.reliability.assessment import assess
 from models.planning.reliability.failures import failing_devices
 from models.planning.risk import CVaR, KullbackLeibler, Risk, adjusted_risk, kl_radius
-from models.planning.robust import Guard, RobustPlan, plan_robustly
+from models.planning.robust import Guard, RobustPlan, guarded_choices, in_normal_operation, plan_robustly
 from models.planning.variants import Design
 from models.schedule import Bounds, Progress
 
@@ -91,6 +94,8 @@ class _Study:
         solved = benders.solve(self._risk, self._effort, extensive=self._request.extensive)
         best = solved.best
         plan = self._plan(self._appraisal(best), solved.bounds, solved.ending, solved.history)
+        if any(day.shed_kwh or day.costs.get("missed_swaps") or day.misses for day in best.days):
+            self._check_caps(plan, self._choices, lambda free, effort: self._by_days(free, effort, best.point.sizes))
         if chance:
             plan = replace(plan, extreme_days=ExtremeDayCheck(best.shedding_share or 0.0, chance.risk))
         if self._is_reduced:
@@ -98,6 +103,15 @@ class _Study:
             full = operate_design(self._on_all_days, self._risk, best.point.sizes, effort)
             plan = replace(plan, appraisal=self._appraisal(full), reduction=ReductionError(best.cost, full.cost))
         return replace(plan, alternatives=tuple(self._sweep(plan, benders, best))) if self._request.sweep else plan
+
+    def _by_days(self, choices: Choices, effort: Effort, start: Vector) -> Bounds:
+        return Benders(pose(choices, self._planned)).solve(Risk(), effort, start).bounds
+
+    def _check_caps(self, plan: Plan, choices: Choices, solve: Callable[[Choices, Effort], Bounds]) -> None:
+        """For a plan that sheds load: a cap is refused if no design could have kept it otherwise."""
+        if yearly_caps(planning_of(self._site)) and not self._effort.deadline.passed:
+            effort = self._aside(plan, "checking whether the caps force shedding")
+            require_no_forced_shedding(self._site, choices, lambda free: solve(free, effort))
 
     def _sweep(self, plan: Plan, benders: Benders, best: Operated) -> Iterator[Alternative]:
         for label, risk in _attitudes(self._risk, self._request.alpha):
@@ -116,20 +130,23 @@ class _Study:
         typical = operate_design(self._problem, Risk(), sizes, effort)
         plan = self._plan(self._appraisal(typical), found.bounds, "gap" if found.is_proven else "time", found.history)
         plan = replace(plan, worst_days=tuple(found.worst))
+        if found.falls_short:
+            choices = in_normal_operation(guarded_choices(self._site, self._days, guard))
+            self._check_caps(plan, choices, lambda free, effort: plan_robustly(free, self._planned, effort).bounds)
         if self._is_reduced:
             full = operate_design(
                 self._on_all_days, Risk(), sizes, self._aside(plan, "operating the design on all days")
             )
             plan = replace(plan, appraisal=self._appraisal(full), reduction=ReductionError(typical.cost, full.cost))
         if chance := self._problem.chance:
-            share = chance.share(chance.costs_at(sizes, effort.executor, effort.deadline))
+            share = chance.share(chance.unserved_kwh(sizes, effort.executor, effort.deadline))
             plan = replace(plan, extreme_days=ExtremeDayCheck(share, chance.risk))
         return (
             replace(plan, alternatives=tuple(self._compare(plan))) if self._request.sweep and found.is_proven else plan
         )
 
     def _guard(self, guard: Guard, effort: Effort) -> RobustPlan:
-        return plan_robustly(self._site, self._planned, guard, effort)
+        return plan_robustly(guarded_choices(self._site, self._days, guard), self._planned, effort)
 
     def _compare(self, plan: Plan) -> Iterator[Alternative]:
         """The comparison of Xiong et al.: what each way of planning costs, and how much load it leaves unserved."""

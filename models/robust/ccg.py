@@ -13,18 +13,15 @@ from typing import Literal
 
 import numpy as np
 
-from config.errors import NoResultError
+from models.deadline import Deadline
+from models.precision import NEGLIGIBLE, SMALLEST_GAP
 from models.robust.master import FirstStage, Master
 from models.robust.operation import Outcome
 from models.robust.period import Decisions, Period, Scenario
 from models.robust.subproblem import Subproblem
 from models.robust.threat import Effort, Threat
-from models.schedule import NEGLIGIBLE_COST, Bounds, Progress
-from models.solver import Deadline
+from models.schedule import Bounds, Progress
 
-# The solver's own tolerances are about this fine.
-_SMALLEST_GAP = 1e-6
-_CONTRADICTION = 1e-4
 # The share of the gap that may lie between the lower bound and the worst known case. The rest is left to the proof.
 _MASTER_SHARE = 0.15
 
@@ -67,6 +64,7 @@ class _Candidate:
 
     @property
     def upper(self) -> float:
+        """A case is solved only to a gap, so the operation that was found for it may cost more than the proof says."""
         return max(self._total([subproblem.upper for subproblem in self.subproblems]), self.cost)
 
 
@@ -84,7 +82,7 @@ def solve_robust(
     interrupted = Event()
     deadline = Deadline.after(settings.time_limit).unless(interrupted)
     with ThreadPoolExecutor(settings.threads) as pool, ThreadPoolExecutor(1) as foreground:
-        effort = Effort(pool, deadline, max(settings.gap, _SMALLEST_GAP) / 10, settings.method == "textbook")
+        effort = Effort(pool, deadline, max(settings.gap, SMALLEST_GAP) / 10, settings.method == "textbook")
         search = _Search(periods, first_stage or FirstStage(), settings, effort, progress)
         result = foreground.submit(search.run, earlier)
         try:
@@ -108,8 +106,9 @@ class _Search:
         deadline = effort.deadline
         self._started = time.monotonic()
         self._periods, self._first_stage, self._effort, self._deadline = periods, first_stage, effort, deadline
-        self._gap, self._progress = max(settings.gap, _SMALLEST_GAP), progress
+        self._gap, self._progress = max(settings.gap, SMALLEST_GAP), progress
         self._master = Master(periods, first_stage)
+        self._negligible = NEGLIGIBLE * self._master.money
         self._candidates: dict[bytes, _Candidate] = {}
         self._master_gap, self._was_cut_short = _MASTER_SHARE * self._gap, False
         # With no upper bound by then, getting one comes before improving the decisions.
@@ -131,19 +130,21 @@ class _Search:
         return self._lower + self._slack_at(self._lower)
 
     def _slack_at(self, cost: float) -> float:
-        return max(self._gap * abs(cost), NEGLIGIBLE_COST)
+        return max(self._gap * abs(cost), self._negligible)
 
     @property
     def _is_proven(self) -> bool:
-        return self._best.upper <= self._target
+        return self._lower <= self._best.upper <= self._target
+
+    @property
+    def _upper(self) -> float:
+        return self._best.upper if self._candidates else np.inf
 
     def _bounds(self) -> Bounds:
-        upper = self._best.upper if self._candidates else np.inf
-        if self._lower > upper + _CONTRADICTION * (1 + abs(upper)):
-            raise NoResultError(
-                f"the bounds {self._lower:g} and {upper:g} contradict each other, so neither is trusted"
-            )
-        return Bounds(float(min(self._lower, upper)), float(upper) if np.isfinite(upper) else None)
+        if self._lower > (upper := self._upper):
+            # Told of a cost that refutes its bound, the master finds a sound one in another way, or raises.
+            self._lower = self._master.solve(self._deadline, self._master_gap, self._best.decisions, upper).lower
+        return Bounds(float(self._lower), float(upper) if np.isfinite(upper) else None, self._negligible)
 
     def _report(self, activity: str) -> None:
         self._history.append(Progress(time.monotonic() - self._started, self._iterations, self._bounds(), activity))
@@ -175,11 +176,12 @@ class _Search:
     def _propose(self) -> _Candidate:
         """Solve the master, and look for bad cases under its decisions."""
         start = self._cheapest.decisions if self._candidates else None
-        has_upper = bool(self._candidates) and np.isfinite(self._best.upper)
-        proposal = self._master.solve(self._deadline if has_upper else self._half_time, self._master_gap, start)
+        deadline = self._deadline if np.isfinite(self._upper) else self._half_time
+        proposal = self._master.solve(deadline, self._master_gap, start, self._upper)
         self._was_cut_short = not proposal.is_complete
         self._iterations += 1
-        self._lower = max(self._lower, proposal.lower)
+        # The master only grows, so decisions that it now finds cheaper than an earlier bound refute that bound.
+        self._lower = max(self._lower, proposal.lower) if self._lower <= proposal.cost else proposal.lower
         if proposal.decisions is None:
             return self._cheapest
         key = b"".join(values.tobytes() for values in proposal.decisions.values())
@@ -206,7 +208,7 @@ class _Search:
             is_changed |= self._master.add(number, worst.scenario, modes_matter or self._effort.textbook)
         if not is_changed and not self._was_cut_short:
             self._master_gap /= 4
-        return is_changed or self._master_gap > _SMALLEST_GAP / 1000
+        return is_changed or self._master_gap > SMALLEST_GAP / 1000
 
     def _prove(self, candidate: _Candidate, slack: float) -> None:
         """One round of attempts to bring the candidate's upper bound within `slack` of its known cost."""
@@ -233,6 +235,6 @@ class _Search:
     def _result(self) -> RobustResult:
         best = self._best
         worst = [subproblem.settle() for subproblem in best.subproblems]
+        bounds, history = self._bounds(), tuple(self._history)
         status: Literal["optimal", "time_limit"] = "optimal" if self._is_proven else "time_limit"
-        history = tuple(self._history)
-        return RobustResult(status, self._bounds(), best.decisions, best.cost, worst, self._iterations, history)
+        return RobustResult(status, bounds, best.decisions, best.cost, worst, self._iterations, history)

@@ -13,10 +13,11 @@ import numpy as np
 from scipy import sparse
 
 from forecasts.grid import Vector
+from models.deadline import Deadline
 from models.linear import ProgramBuilder
 from models.robust.errors import ErrorSet
 from models.robust.recourse import Recourse
-from models.solver import PRIMAL_SIMPLEX, PROOF, Deadline, Solver
+from models.solver import PRIMAL_SIMPLEX, PROOF, Solver
 
 # Bounds are widened by this share, so that the solver's tolerances cannot cut off the point that they came from.
 _SAFETY = 1e-7
@@ -26,7 +27,7 @@ _MOST_ROUNDS = 4
 @dataclass(frozen=True)
 class DualColumns:
     value: int
-    """At most the dual objective."""
+    """At most the dual objective, per unit."""
     prices: Vector
     """Per uncertain row."""
     floors: Vector
@@ -37,7 +38,7 @@ class Dual:
     """Every row of operation is turned to read `a @ y + f @ shift <= b`, with a price of zero or more."""
 
     def __init__(self, recourse: Recourse, errors: ErrorSet) -> None:
-        self._recourse, self._errors = recourse, errors
+        self._recourse, self._errors, self.money = recourse, errors, recourse.money
         program = recourse.program
         lowest, highest = errors.reach
         limits = recourse.limits @ sparse.diags_array(1.0 * (lowest < highest))
@@ -132,14 +133,15 @@ class Dual:
         relaxation = builder.build()
         solver = Solver(relaxation)
         solution = solver.solve(deadline)
-        if solution.found and -solution.objective <= threshold:
+        bound = -solution.objective * self.money if solution.found else np.inf
+        if bound <= threshold:
             return threshold
         value = np.array([columns.value])
-        solver.set_bounds(value, np.array([threshold]), np.array([np.inf]))
+        solver.set_bounds(value, np.array([threshold / self.money]), np.array([np.inf]))
         solver.set_costs(value, np.zeros(1))
         solver.set_options(**PRIMAL_SIMPLEX)
         self._narrow(solver, columns, deadline)
-        return -solution.objective if solution.found else np.inf
+        return bound
 
     def _narrow(self, solver: Solver, columns: DualColumns, deadline: Deadline) -> None:
         may_rise = np.ones(len(self._uncertain), bool)
@@ -185,19 +187,19 @@ def dearest_member(
 
     `within` is the threshold and a known bound. Returns a new bound, and the options of a member above the threshold.
     """
-    builder, (threshold, upper) = ProgramBuilder(), within
+    builder, money = ProgramBuilder(), duals[0].money
+    threshold, upper = within
     options = errors.add_to(builder, integer=True)
     # The ceiling only keeps the program bounded where every known pattern is infeasible for some member.
-    ceiling = min(upper, threshold + 1e3 * (1 + abs(threshold)))
-    cost = builder.columns(1, threshold, ceiling)
+    ceiling = min(upper, threshold + 1e3 * (money + abs(threshold)))
+    cost = builder.columns(1, threshold / money, ceiling / money)
     builder.add_cost(cost, -1)
     for dual in duals:
         builder.add(builder.rows(1, upper=0), np.append(cost, dual.add_to(builder, options).value), np.array([1, -1]))
     for chosen in excluded:
         builder.add(builder.rows(1, upper=chosen.sum() - 1), options, 2 * chosen - 1)
-    solution = Solver(builder.build(), **PROOF).solve(deadline, gap)
-    if solution.status in ("failed", "unbounded"):
-        solution.require("worst case")
-    if -solution.bound < ceiling - 1e-6 * (1 + abs(ceiling)):
-        upper = max(-solution.bound, threshold)
+    solution = Solver(builder.build(), **PROOF).solve(deadline, gap).require_answer("worst case")
+    # Members under the threshold were left out, so nothing below it is proven.
+    if (bound := -solution.bound * money) < ceiling - 1e-6 * (money + abs(ceiling)):
+        upper = max(bound, threshold)
     return upper, solution.values[options].round() if solution.found else None

@@ -11,6 +11,9 @@ from forecasts.grid import Vector
 from models.linear import LinearProgram, ProgramBuilder
 from models.solver import Solver
 
+# Only the ratios of the options' costs matter. At this size, ordinary prices still count beside a penalty.
+_LARGEST_COST = 1e4
+
 
 @dataclass(frozen=True)
 class ErrorSet:
@@ -104,10 +107,8 @@ class ErrorSet:
 
     def add_to(self, builder: ProgramBuilder, integer: bool) -> Vector:
         """Add `choices` to another program, and return the options' columns."""
-        choices = self.choices
         options = builder.columns(len(self.size), upper=1, integer=integer)
-        rows = builder.rows(len(choices.row_upper), choices.row_lower, choices.row_upper)
-        builder.add_block(rows, options, choices.matrix)
+        builder.copy_rows(self.choices, options)
         return options
 
     def split(self, component: int) -> Iterator["ErrorSet"]:
@@ -140,6 +141,7 @@ class Adversary:
         if not len(errors.size):
             return None if any(errors.surplus_ups.values()) else errors.base
         cost = -prices[errors.component] * errors.size
+        cost *= _LARGEST_COST / (np.abs(cost).max() or 1.0)
         self._relaxed.set_costs(np.arange(len(cost)), cost)
         solution = self._relaxed.solve()
         if solution.found and np.abs(solution.values - solution.values.round()).max() > 1e-6:

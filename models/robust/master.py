@@ -1,16 +1,19 @@
 """The outer master problem (Bian et al., eq. 34): the best decisions against the scenarios found so far."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import chain, pairwise
 
 import numpy as np
 
 from forecasts.grid import Vector
+from models.deadline import Deadline
 from models.linear import LinearProgram, ProgramBuilder
+from models.modes import with_whole_numbers
+from models.precision import cost_error
 from models.robust.period import Decisions, Period, Scenario
 from models.scope import Key, Role
-from models.solver import PLAIN_BRANCHING, Deadline, Solver
+from models.solver import PLAIN_BRANCHING, Solver
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,7 @@ class Limit:
     weights: dict[Key, float]
     lower: float = -np.inf
     upper: float = np.inf
+    scale: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class FirstStage:
 @dataclass(frozen=True)
 class Proposal:
     lower: float
+    cost: float
+    """Of the decisions, against the master's scenarios."""
     decisions: Decisions | None
     """None if time ran out first."""
     is_complete: bool
@@ -45,13 +51,17 @@ class Master:
     """A scenario's modes stay relaxed until they are shown to matter. Either way the optimum is a lower bound."""
 
     def __init__(self, periods: Sequence[Period], first_stage: FirstStage) -> None:
-        self._periods, self._builder = periods, ProgramBuilder()
+        self.money = min(period.weight * period.base.money for period in periods)
+        """The base unit of the cost."""
+        self._periods, self._builder = periods, ProgramBuilder(self.money)
         self._shared: dict[Key, Vector] = {}
         self._decided: list[Key] = []
         self._modes: dict[tuple[int, Hashable], Vector] = {}
         self._whole: set[tuple[int, Hashable]] = set()
         self.scenarios: list[list[Scenario]] = [[] for _ in periods]
-        self._worst = self._builder.columns(len(periods), -np.inf)
+        self._worst = self._builder.columns(
+            len(periods), -np.inf, scale=np.array([period.base.money for period in periods])
+        )
         self._builder.add_cost(self._worst, np.array([period.weight for period in periods]))
         for number, period in enumerate(periods):
             self.add(number, period.nominal)
@@ -59,7 +69,7 @@ class Master:
         for key, cost in first_stage.costs.items():
             self._builder.add_cost(self._shared[key], cost)
         for limit in first_stage.limits:
-            row = self._builder.rows(1, limit.lower, limit.upper)
+            row = self._builder.rows(1, limit.lower, limit.upper, limit.scale)
             for key, weight in limit.weights.items():
                 self._builder.add(row, self._shared[key], weight)
 
@@ -95,45 +105,44 @@ class Master:
         problem = program.bind(program.inputs(period.conditions_in(scenario)))
         is_shared = np.isin(program.roles, (Role.COMMITMENT, Role.SIZE))
         columns = np.empty(len(is_shared), int)
-        columns[~is_shared] = builder.columns((~is_shared).sum(), problem.lower[~is_shared], problem.upper[~is_shared])
+        columns[~is_shared] = builder.copy_columns(problem.relaxed(), np.flatnonzero(~is_shared))
         for key, own in program.columns.items():
             if is_shared[own[0]]:
                 columns[own] = self._share(key, own, problem, is_size=program.roles[own[0]] == Role.SIZE)
         is_new = (abs(problem.matrix) @ ~is_shared > 0) | (not self.scenarios[number])
-        rows = builder.rows(is_new.sum(), problem.row_lower[is_new], problem.row_upper[is_new])
-        builder.add_block(rows, columns, problem.matrix[np.flatnonzero(is_new)])
-        total = builder.rows(1, upper=-problem.offset)
-        builder.add(total, np.append(columns, self._worst[number]), np.append(problem.cost, -1))
+        builder.copy_rows(problem, columns, np.flatnonzero(is_new))
+        builder.limit_cost(problem, columns, self._worst[number])
         return columns[program.columns_with(Role.MODE)]
 
     def _share(self, key: Key, own: Vector, problem: LinearProgram, is_size: bool) -> Vector:
         if key not in self._shared:
-            bounds = problem.lower[own], problem.upper[own], problem.integer[own]
-            self._shared[key] = self._builder.columns(len(own), *bounds)
+            self._shared[key] = self._builder.copy_columns(problem, own)
             # Starts follow from the on/off states, so they are shared without being decisions.
             if is_size or problem.integer[own].all():
                 self._decided.append(key)
         return self._shared[key]
 
-    def solve(self, deadline: Deadline, gap: float, start: Decisions | None = None) -> Proposal:
-        """With no decisions to start from, it overruns the deadline rather than return none."""
+    def solve(self, deadline: Deadline, gap: float, start: Decisions | None = None, known: float = np.inf) -> Proposal:
+        """With no decisions to start from, it overruns the deadline rather than return none.
+
+        `known` is a proven cost of some decisions. A lower bound above it is never returned.
+        """
         problem = self._builder.build()
-        integer = problem.integer.copy()
         for key in self._whole:
-            integer[self._modes[key]] = True
-        solver = Solver(replace(problem, integer=integer), **PLAIN_BRANCHING)
-        if start and integer.any():
+            problem.integer[self._modes[key]] = True
+        solver = Solver(problem, **PLAIN_BRANCHING)
+        if start and problem.integer.any():
             solver.start_from(
                 np.concatenate([self._shared[key] for key in start]), np.concatenate(list(start.values()))
             )
-        solution = (solver.solve if start is not None else solver.solve_surely)(deadline, gap)
+        solution = solver.solve_surely(deadline, gap) if start is None else solver.solve(deadline, gap, known=known)
         if solution.status != "time_limit":
             solution.require("commitment or design")
+        lower = solution.bound - cost_error(solution.bound, self.money)
         if not solution.found:
-            return Proposal(solution.bound, None, False)
-        values = (
-            np.clip(np.where(integer, solution.values.round(), solution.values), problem.lower, problem.upper) + 0.0
-        )
-        return Proposal(
-            solution.bound, {key: values[self._shared[key]] for key in self._decided}, solution.status == "optimal"
-        )
+            return Proposal(lower, np.inf, None, False)
+        has_sizes = not all(problem.integer[self._shared[key]].all() for key in self._decided)
+        values = (with_whole_numbers(problem, solution) if has_sizes else solution).values
+        values = np.clip(np.where(problem.integer, values.round(), values), problem.lower, problem.upper) + 0.0
+        decisions = {key: values[self._shared[key]] for key in self._decided}
+        return Proposal(lower, solution.objective, decisions, solution.status == "optimal")

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from forecasts.grid import Vector
+from models.deadline import NEVER, Deadline
 from models.linear import LinearProgram
 from models.modes import solve_with_modes
 from models.program import Program, compile_site
@@ -15,7 +16,7 @@ from models.robust.outages import Outage
 from models.robust.period import Decisions, Period, Scenario
 from models.robust.recourse import Recourse
 from models.scope import Role, mode_signal
-from models.solver import NEVER, Deadline, Solution, Solver
+from models.solver import Solution, Solver
 
 _LONGEST_CLIMB = 12
 _GRACE_SECONDS = 1
@@ -30,6 +31,8 @@ class Outcome:
     scenario: Scenario
     relaxed: float
     """With the modes relaxed."""
+    bound: float
+    """No operation is cheaper."""
     cost: float
     """With whole modes. Until `values` are known, it repeats `relaxed`."""
     values: Vector | None = None
@@ -69,8 +72,11 @@ class Operation:
             operation._solver.copy_basis(self._solver)
         return operation
 
+    def problem_at(self, shift: Vector) -> LinearProgram:
+        return self._bind(self._program, self.inputs_at(shift))
+
     def _relax(self, shift: Vector) -> tuple[LinearProgram, Solution]:
-        problem = self._bind(self._program, self.inputs_at(shift))
+        problem = self.problem_at(shift)
         self._solver.load(problem.relaxed())
         return problem, self._solver.solve().require("way to operate the site")
 
@@ -83,7 +89,7 @@ class Operation:
 
     def estimate(self, shift: Vector) -> Outcome:
         cost = self._relax(shift)[1].objective
-        return Outcome(Scenario(self.outage, shift), cost, cost)
+        return Outcome(Scenario(self.outage, shift), cost, cost, cost)
 
     def climb(self, start: Vector, adversary: Adversary) -> Outcome:
         """From any shift, move to the member that the dual prices make dearest, for as long as the cost rises."""
@@ -95,7 +101,8 @@ class Operation:
             solution = self._relax(shift)[1]
             if best and solution.objective <= best.relaxed + 1e-9 * abs(best.relaxed):
                 break
-            best = Outcome(Scenario(self.outage, shift), solution.objective, solution.objective)
+            cost = solution.objective
+            best = Outcome(Scenario(self.outage, shift), cost, cost, cost)
         return best or self.estimate(self.period.errors.base)
 
     def solve(self, shift: Vector, gap: float) -> Outcome:
@@ -104,7 +111,8 @@ class Operation:
         share = self._deadline.remaining * _SHARE_OF_TIME
         deadline = Deadline.after(_GRACE_SECONDS) if share < _GRACE_SECONDS else self._deadline.within(share)
         solution = solve_with_modes(problem, self._modes, deadline, gap, relaxation).require("way to operate the site")
-        return Outcome(Scenario(self.outage, shift), relaxation.objective, solution.objective, solution.values)
+        costs = relaxation.objective, solution.bound, solution.objective
+        return Outcome(Scenario(self.outage, shift), *costs, solution.values)
 
     def recourse(self, pattern: Outcome, modes: Literal["fixed", "netted"]) -> Recourse:
         """An LP that is never cheaper than true operation, with the modes of a solved outcome."""

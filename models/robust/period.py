@@ -10,9 +10,11 @@ from config.errors import InputError, Problem
 from config.site import Site
 from forecasts.grid import Vector
 from models.conditions import Conditions
+from models.linear import significant
 from models.program import Program, compile_site
 from models.robust.errors import Adversary, ErrorSet
 from models.robust.outages import Outage, list_outages
+from models.scaling import Base
 from models.scope import Key, Options
 
 # The first stage: each committed unit's on/off states and each candidate's size.
@@ -28,7 +30,7 @@ class Scenario:
 
     @property
     def key(self) -> Hashable:
-        return self.outage, self.shift.round(9).tobytes()
+        return self.outage, significant(self.shift, 12).tobytes()
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +62,10 @@ class Period:
         return compile_site(self.site, self.conditions.grid, self.options)
 
     @cached_property
+    def base(self) -> Base:
+        return self.program.base(self.program.inputs(self.conditions_in(self.nominal)))
+
+    @cached_property
     def only_restricting(self) -> frozenset[str]:
         return frozenset(name for name in self.site.devices if self.program.failure_only_restricts[name])
 
@@ -75,7 +81,7 @@ class Period:
     def member_like(self, scenario: Scenario) -> Scenario:
         """The member of this period's set that most resembles a scenario from another."""
         lowest, highest = self.errors.reach
-        shift = Adversary(self.errors).dearest(scenario.shift / np.maximum(highest - lowest, 1e-9) ** 2)
+        shift = Adversary(self.errors).dearest(scenario.shift / np.where(highest > lowest, highest - lowest, 1) ** 2)
         failed = [name for name, _ in scenario.outage]
         alike = (outage for outage in self.outages if [name for name, _ in outage] == failed)
         outage = scenario.outage if scenario.outage in self.outages else next(alike, ())

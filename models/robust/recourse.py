@@ -17,6 +17,7 @@ class Recourse:
     """With shift `d`, rows read `matrix @ y + limits @ d` and the cost `(cost + prices @ d) @ y + charges @ d`."""
 
     program: LinearProgram
+    """Per unit, as is all that is derived from it. Shifts stay in their series' own units."""
     limits: sparse.csr_array
     prices: sparse.csr_array
     charges: Vector
@@ -24,6 +25,8 @@ class Recourse:
     """Per column, its step, or -1."""
     defining_rows: Vector
     """Per column, the equation that makes it a state, or -1."""
+    money: float
+    """What a unit of the program's cost stands for."""
 
     @classmethod
     def of(
@@ -32,13 +35,15 @@ class Recourse:
         """An error may multiply only constants and fixed columns in the rows."""
         height, width = program.matrix.shape
         fixed = np.append(np.where(program.lower == program.upper, program.lower, np.nan), 1.0)
-        values = rows.values * fixed[rows.columns]
+        values = rows.values * fixed[rows.columns] / program.row_scale[rows.rows]
         if np.isnan(values).any():
             raise ValueError("an uncertain series multiplies a decision of operation")
         limits = sparse.csr_array((values, (rows.rows, rows.positions)), shape=(height, components))
         limits.eliminate_zeros()
-        costs = sparse.csr_array((cost.values, (cost.columns, cost.positions)), shape=(width + 1, components))
-        return cls(program, limits, costs[:width], costs[[width]].toarray()[0], steps, defining_rows)
+        money = program.cost_scale
+        prices = cost.values * np.append(program.column_scale, 1.0)[cost.columns] / money
+        costs = sparse.csr_array((prices, (cost.columns, cost.positions)), shape=(width + 1, components))
+        return cls(program.per_unit(), limits, costs[:width], costs[[width]].toarray()[0], steps, defining_rows, money)
 
     def centred_on(self, shift: Vector) -> "Recourse":
         moved, old = self.limits @ shift, self.program
@@ -78,6 +83,7 @@ class Recourse:
             matrix=old.matrix[kept],
             row_lower=old.row_lower[kept],
             row_upper=old.row_upper[kept],
+            row_scale=old.row_scale[kept],
             lower=lower,
             upper=upper,
         )
@@ -93,6 +99,8 @@ class Recourse:
         used = old.matrix @ values
         rows = old.matrix[:, kept], old.row_lower - used, old.row_upper - used
         columns = old.lower[kept], old.upper[kept], old.integer[kept]
-        program = LinearProgram(old.cost[kept], *rows, *columns, old.offset + old.cost @ values)
+        scales = old.column_scale[kept], old.row_scale, old.cost_scale
+        program = LinearProgram(old.cost[kept], *rows, *columns, old.offset + old.cost @ values, *scales)
         charges = self.charges + self.prices.T @ values
-        return Recourse(program, self.limits, self.prices[kept], charges, self.steps[kept], self.defining_rows[kept])
+        per_column = self.steps[kept], self.defining_rows[kept]
+        return Recourse(program, self.limits, self.prices[kept], charges, *per_column, self.money)

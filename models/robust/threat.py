@@ -10,13 +10,14 @@ import numpy as np
 
 from config.devices import Storage
 from forecasts.grid import Vector
+from models.deadline import Deadline
+from models.precision import SolverError, contradicts
 from models.robust.errors import Adversary
 from models.robust.inner import InnerLoop
 from models.robust.operation import Operation, Outcome
 from models.robust.outages import Outage, union
 from models.robust.period import Scenario
 from models.robust.policy.bounds import Policies
-from models.solver import Deadline
 
 _RESTARTS = 12
 # Beyond this the full buffer's LP is so slow that a lean one comes first, and a family is sooner divided.
@@ -40,8 +41,8 @@ class Threat:
     def __init__(self, intact: Operation, family: list[Outage], upper: float, effort: Effort) -> None:
         self.family, self._intact, self._effort, self._errors = family, intact, effort, intact.period.errors
         self._inner: InnerLoop | None = None
-        self.worst = Outcome(Scenario(union(family), self._errors.base), -np.inf, -np.inf)
-        self.upper = upper
+        self.worst = Outcome(Scenario(union(family), self._errors.base), -np.inf, -np.inf, -np.inf)
+        self._uppers, self._has_restarted = [upper], False
         self._best_buffer: tuple[float, Outcome | None] = np.inf, None
         buffers: list[Attempt] = [partial(self._try_buffer, 0), partial(self._try_buffer, 1)]
         if len(intact.period.site.devices_of(Storage)) > _MANY_STORES:
@@ -50,6 +51,14 @@ class Threat:
         dear: list[Attempt] = [self._try_foresight, self._try_branching] if self.is_single else []
         self.attempts = [] if effort.textbook else [*cheap, *dear]
         """What is still to be tried before the inner loop, cheapest first."""
+
+    @property
+    def upper(self) -> float:
+        """The best bound that has been proven, leaving out any that a known member refutes."""
+        return min((upper for upper in self._uppers if not self._refutes(upper)), default=np.inf)
+
+    def _refutes(self, upper: float) -> bool:
+        return contradicts(self.worst.bound, upper, self._intact.period.base.money)
 
     @property
     def is_single(self) -> bool:
@@ -75,7 +84,7 @@ class Threat:
         if self.worst.values is None:
             self.worst = self._operation.solve(self.worst.scenario.shift, self._effort.gap)
             if not len(self._errors.size):
-                self.upper = min(self.upper, self.worst.cost)
+                self._lower_upper(self.worst.cost)
         return self.worst
 
     def attempt(self, threshold: float, deadline: Deadline) -> None:
@@ -85,7 +94,9 @@ class Threat:
         if self.attempts:
             self.attempts.pop(0)(threshold, deadline)
             return
-        modes: Literal["fixed", "netted"] = "fixed" if self._effort.textbook else "netted"
+        if self._inner and self._refutes(self._inner.upper):
+            self._restart_inner_loop(self._inner.upper)
+        modes: Literal["fixed", "netted"] = "fixed" if self._effort.textbook != self._has_restarted else "netted"
         self._inner = self._inner or InnerLoop(self._operation, modes, self.worst)
         worse = self._inner.run(threshold, deadline)
         self._lower_upper(self._inner.upper)
@@ -93,8 +104,15 @@ class Threat:
             self.worst = worse
             self._climb([] if self._effort.textbook else [worse.scenario.shift])
 
+    def _restart_inner_loop(self, refuted: float) -> None:
+        """Once, with the other treatment of the modes."""
+        if self._has_restarted:
+            cause = f"a case costs {self.worst.bound:g}, above the bound of {refuted:g} that was proven for it"
+            raise SolverError(cause, self._operation.problem_at(self.worst.scenario.shift))
+        self._inner, self._has_restarted = None, True
+
     def _lower_upper(self, bound: float) -> None:
-        self.upper = min(self.upper, bound)
+        self._uppers.append(bound)
 
     def _climb(self, starts: Iterable[Vector]) -> None:
         adversary = Adversary(self._errors)

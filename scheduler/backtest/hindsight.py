@@ -9,9 +9,9 @@ from forecasts.grid import TimeGrid
 from models.audit import require_sound
 from models.conditions import Conditions, PlantState, Target
 from models.course import Course, follow
+from models.deadline import Deadline
 from models.dispatch import dispatch
 from models.scope import in_service
-from models.solver import Deadline
 from scheduler.backtest.accounts import DayAccount
 from scheduler.backtest.study import Study
 from scheduler.operation.plant import devices_out

@@ -10,7 +10,6 @@ from scheduler.pages.blocks import Table, Text, number
 
 _WORST_DAYS = 5
 # Solvers' tolerances add up over many steps.
-_DUST = 1e-4
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Results:
     def above_hindsight(self, replay: Replay) -> float | None:
         """As a fraction of hindsight's cost."""
         least = self.baseline.cost if self.baseline else 0.0
-        return (replay.cost - least) / abs(least) if abs(least) > _DUST else None
+        return (replay.cost - least) / abs(least) if abs(least) > 1e-9 * abs(replay.cost) else None
 
     def to_json(self) -> dict[str, Any]:
         study = self.study

@@ -21,6 +21,7 @@ from scheduler.cli.reliability import reliability
 from scheduler.cli.replay import replay
 from scheduler.cli.run import run
 from scheduler.cli.schema import schema
+from scheduler.saved_problems import explain
 
 app = typer.Typer(
     help="Robust scheduling and capacity planning for integrated energy sites.",
@@ -61,5 +62,5 @@ def main() -> None:
         print(error, file=sys.stderr)
         sys.exit(2)
     except NoResultError as error:
-        print(f"No result: {error}", file=sys.stderr)
+        print(f"No result: {explain(error)}", file=sys.stderr)
         sys.exit(3)

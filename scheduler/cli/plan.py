@@ -67,11 +67,11 @@ def plan(
     _check_flags({**given, "gap": gap, "time-limit": time_limit})
 
     from config.loader import load_site
+    from models.deadline import Deadline
     from models.planning.benders import Effort
     from models.planning.choices import planning_of
     from models.planning.plan import ON_TYPICAL_DAYS, Request
     from models.planning.study import plan_capacity
-    from models.solver import Deadline
     from scheduler.executors import open_executor
     from scheduler.pages.outputs import check_outputs
     from scheduler.pages.terminal import list_files, warn

@@ -22,9 +22,9 @@ def reliability(
 ) -> None:
     """Estimate how much load goes unserved when devices fail at random."""
     from config.loader import load_site
+    from models.deadline import NEVER
     from models.planning.choices import planning_of
     from models.planning.reliability.assessment import assess
-    from models.solver import NEVER
     from scheduler.executors import open_executor
     from scheduler.pages.outputs import check_outputs, write_outputs
     from scheduler.pages.terminal import list_files, warn

@@ -12,8 +12,6 @@ from scheduler.cli.serving import DEFAULT_STATE, StateOption
 if TYPE_CHECKING:
     from scheduler.operation.jobs import JobResult
 
-_SAME_KW = 1e-3
-
 
 def replay(
     number: Annotated[int, typer.Argument(metavar="RUN", min=1, help="Its id in /api/v1/runs or in an export.")],
@@ -55,5 +53,7 @@ def _compare(before: "JobResult | None", after: "JobResult") -> dict[str, Any]:
         for name, flows in old.dispatch.items()
         for bus, kw in flows.items()
     )
-    is_same = largest <= _SAME_KW and abs(old.cost - new.cost) <= 1e-6 * max(abs(old.cost), 1)
+    is_same = largest <= old.resolution_kw and abs(old.cost - new.cost) <= 1e-6 * sum(
+        abs(cost).sum() for cost in old.costs.values()
+    )
     return {"reproduced": is_same, "stored_cost": old.cost, "largest_difference_kw": largest}

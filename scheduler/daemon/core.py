@@ -19,7 +19,7 @@ from scheduler.daemon.simulation import Simulation
 from scheduler.daemon.status import Status
 from scheduler.daemon.workers import Answer, Lane, Task, Workers
 from scheduler.operation.controller import Controller
-from scheduler.operation.jobs import Job, JobResult, run_job
+from scheduler.operation.jobs import Job, JobResult, run_job_saving_problems
 from scheduler.operation.memory import Run
 from scheduler.operation.safe_rule import safe_schedule
 from scheduler.store.records import Event, FinishedRun, Record
@@ -162,7 +162,8 @@ class Daemon:
         if job.problem:
             self._record(job, Answer(None, job.problem, 0.0))
         else:
-            self.workers.submit(job.level, Task(run_job, job, limit, partial(self._finish, job)))
+            run = partial(run_job_saving_problems, self.store.directory)
+            self.workers.submit(job.level, Task(run, job, limit, partial(self._finish, job)))
 
     def _finish(self, job: Job, answer: Answer) -> None:
         with self._lock:

@@ -5,8 +5,6 @@ from config.site import Site
 from models.course import stores_of
 from scheduler.operation.memory import Memory, Run
 
-_DUST = 1e-3
-
 
 def fits_site(site: Site, run: Run) -> bool:
     """Whether the run was made for the same devices on the same buses."""
@@ -28,10 +26,11 @@ def is_usable(site: Site, memory: Memory, now: float, until: float) -> bool:
     if run is None or run.course.end < until:
         return False
     schedule, orders = run.result.schedule, memory.orders
+    dust = schedule.resolution_kw
     steps = list(schedule.grid.steps_touching(now, max(until, now + 1)))
 
     def is_at(name: str, kw: float) -> bool:
-        return bool((abs(schedule.dispatch[name][site.devices[name].main_bus][steps] - kw) < _DUST).all())
+        return bool((abs(schedule.dispatch[name][site.devices[name].main_bus][steps] - kw) < dust).all())
 
     unkept = [name for name, pin in orders.pins.items() if not is_at(name, pin.kw)]
     if any(not is_at(name, 0) for name in orders.outages) or any(name not in run.conditions.pins for name in unkept):
@@ -44,8 +43,8 @@ def is_usable(site: Site, memory: Memory, now: float, until: float) -> bool:
         )
         level = memory.tracker.state.stored_kwh[name] + change
         power = schedule.dispatch[name][store.bus][steps]
-        if level < store.min_soc * capacity - _DUST and (power > _DUST).any():
+        if level < store.min_soc * capacity - dust and (power > dust).any():
             return False
-        if level > store.max_soc * capacity + _DUST and (power < -_DUST).any():
+        if level > store.max_soc * capacity + dust and (power < -dust).any():
             return False
     return True

@@ -3,6 +3,7 @@
 import time
 from dataclasses import dataclass, field, replace
 from datetime import date
+from pathlib import Path
 from typing import Literal
 
 from config.errors import NoResultError
@@ -10,14 +11,15 @@ from config.site import Site
 from models.audit import require_sound
 from models.conditions import Conditions
 from models.course import Course
+from models.deadline import Deadline
 from models.margin import Margin
 from models.outlook import Outlook, look_ahead
 from models.ride_through import Cover
 from models.schedule import DayAheadPlan, Schedule, WorstCase
-from models.solver import Deadline
 from scheduler.operation.redispatch import Redispatch, redispatch
 from scheduler.operation.targets import HeldBack, held_back, priced_targets
 from scheduler.operation.wording import describe_margin, describe_miss
+from scheduler.saved_problems import explain
 
 Level = Literal["day_ahead", "intraday", "real_time"]
 LEVELS: tuple[Level, ...] = ("day_ahead", "intraday", "real_time")
@@ -81,11 +83,19 @@ def run_job(job: Job) -> JobResult:
     result = _plan(job) if job.level == "day_ahead" else _dispatch(job)
     notes = [*job.notes, *(describe_miss(miss) for miss in result.schedule.misses if miss.kind != "end_target")]
     notes += result.notes
-    if (shed_kwh := result.schedule.shed_kwh) > 0.01:
+    if (shed_kwh := result.schedule.shed_kwh) > result.schedule.resolution_kw:
         notes.append(f"{shed_kwh:,.1f} kWh of load cannot be served.")
     if result.margin and not result.margin.is_met:
         notes.append(describe_margin(result.margin, result.schedule.grid))
     return replace(result, seconds=time.perf_counter() - started, notes=tuple(notes))
+
+
+def run_job_saving_problems(directory: Path, job: Job) -> JobResult:
+    """Each level has one file, so a fault that lasts cannot fill the disk."""
+    try:
+        return run_job(job)
+    except NoResultError as error:
+        raise NoResultError(explain(error, directory / f"problem-{job.level}.mps")) from None
 
 
 def _plan(job: Job) -> JobResult:

@@ -6,6 +6,7 @@ import numpy as np
 
 from config.site import Site
 from models.conditions import Conditions, Target
+from models.deadline import Deadline
 from models.direction import keep_direction
 from models.dispatch import dispatch
 from models.load_first import LOSS_LIMIT, firm_price, limit_loss, loss
@@ -13,12 +14,12 @@ from models.margin import Margin, take_margin
 from models.ride_through import Cover, prepare
 from models.schedule import Miss, Schedule
 from models.scope import Extension, in_service
-from models.solver import Deadline
 from models.waypoint import pass_waypoint, with_waypoint
 from scheduler.operation.targets import HeldBack
 
-_DUST_KWH = 1e-3
-_ANY_PEAK_KW = 1e9
+_ANY_PEAK_KW = 1e12
+# Times the firm price: more than energy is likely to cost, even where some load is nearly as cheap.
+_LIMIT_PRICE = 20
 # Smaller misses of a target are the ordinary play of a rolling horizon.
 _NOTED_SHARE = 0.02
 
@@ -46,9 +47,10 @@ class Redispatched:
 
 
 def redispatch(task: Redispatch) -> Redispatched:
-    site, dust = task.site, _DUST_KWH * firm_price(task.site)
+    site = task.site
     conditions = replace(task.conditions, state=task.held_back.counted_in(task.conditions.state))
     schedule, wanted = _solve(task, conditions), []
+    dust = schedule.resolution_kw * firm_price(site)
     if loss(schedule) > dust:
         # Prices alone cannot rank load first: a shed kWh may fill a tank with three, through a heat pump.
         unsteered = _unsteered(task.conditions)
@@ -76,8 +78,15 @@ def _unsteered(conditions: Conditions) -> Conditions:
     return replace(conditions, state=state, targets={name: Target(0.0, 0.0) for name in conditions.targets})
 
 
+def _keeping_stores_in_limits(site: Site, conditions: Conditions) -> Conditions:
+    """Over all steps together, that stays cheaper than breaking a pin or a minimum load."""
+    price = min(_LIMIT_PRICE * firm_price(site), 0.5 * site.price_of_violation / len(conditions.grid))
+    targets = {name: replace(target, limit_price=price) for name, target in conditions.targets.items()}
+    return replace(conditions, targets=targets)
+
+
 def _solve(task: Redispatch, conditions: Conditions, loss_limit: float | None = None) -> Schedule:
-    conditions = with_waypoint(conditions, task.plan_end)
+    conditions = with_waypoint(_keeping_stores_in_limits(task.site, conditions), task.plan_end)
     extensions: tuple[Extension, ...] = (pass_waypoint, keep_direction)
     if task.cover:
         conditions, reserve = prepare(task.site, conditions, task.cover)

@@ -14,6 +14,7 @@ from config.site import Site
 from forecasts.grid import TimeGrid
 from models.conditions import Conditions
 from models.course import full_kwh
+from models.devices.converter import output_before
 from models.devices.swap_station import onto_rungs
 from models.schedule import Schedule
 from models.scope import full_kw, in_service, values_of
@@ -115,7 +116,8 @@ class _Rule:
         match device := self.site.devices[name]:
             case Supply():
                 most = math.inf if device.import_kw is None else self._value(device.import_kw)
-                return -self._value(device.export_kw), most, 0.0
+                connection = math.inf if device.connection_kw is None else device.connection_kw
+                return -min(self._value(device.export_kw), connection), min(most, connection), 0.0
             case Renewable() | Load():
                 most = float(full_kw(device, self.conditions)[0])
                 return 0.0, most, most
@@ -132,7 +134,7 @@ class _Rule:
     def _converter_range(self, name: str, unit: Converter) -> tuple[float, float, float]:
         high = self._value(unit.capacity_kw or 0.0)
         low = high * unit.commitment.min_load if unit.commitment else 0.0
-        if unit.ramp_kw_per_hour and (before := self.conditions.state.output_kw.get(name)) is not None:
+        if unit.ramp_kw_per_hour and (before := output_before(name, unit, self.conditions)) is not None:
             high = min(high, max(before + unit.ramp_kw_per_hour * self.hours, low))
             low = min(max(low, before - unit.ramp_kw_per_hour * self.hours), high)
         per_level = abs(self.gives[name][unit.main_bus])

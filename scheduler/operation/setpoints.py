@@ -8,7 +8,7 @@ from config.site import Site
 from models.scope import full_kw
 from scheduler.operation.memory import Run, Source
 
-_DUST_KW = 1e-3
+_CHARGER_ROUNDING = 1e-3
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def setpoints_of(
         curtailed=tuple(
             name
             for name, plant in site.devices_of(Renewable).items()
-            if devices[name][plant.bus] < full_kw(plant, conditions)[t] - _DUST_KW
+            if devices[name][plant.bus] < full_kw(plant, conditions)[t] - schedule.resolution_kw
         ),
         surplus={bus: float(kw[t]) for bus, kw in schedule.surplus.items()},
         source=run.source,
@@ -63,9 +63,10 @@ def _use_whole_chargers(
     each_kw = (station.discharge_kw if kw > 0 else station.charge_kw) * min(
         station.band_time.total_seconds() / 3600 / hours, 1
     )
-    whole_kw = int(kw / each_kw + (_DUST_KW if kw > 0 else -_DUST_KW)) * each_kw
+    whole_kw = int(kw / each_kw + (_CHARGER_ROUNDING if kw > 0 else -_CHARGER_ROUNDING)) * each_kw
     devices[name][station.bus] = whole_kw
+    is_rounded = abs(kw - whole_kw) > _CHARGER_ROUNDING * each_kw
     for supply_name, supply in site.devices_of(Supply).items():
-        if supply.bus == station.bus and abs(kw - whole_kw) > _DUST_KW and devices[supply_name][supply.bus] * kw < 0:
+        if supply.bus == station.bus and is_rounded and devices[supply_name][supply.bus] * kw < 0:
             devices[supply_name][supply.bus] += kw - whole_kw
             return

@@ -24,7 +24,7 @@ _COSTS = {
     "carbon": "Carbon",
     "violation": "Missed limits and targets",
 }
-_NOTICEABLE = 1e-3
+_NOTICEABLE_SWAPS = 1e-3
 
 
 def periods(grid: TimeGrid, steps: Iterable[int]) -> str:
@@ -57,11 +57,11 @@ def shortfalls(schedule: Schedule) -> list[Text]:
     """All that a schedule does not deliver."""
     grid, found = schedule.grid, []
     for load, shed in schedule.shed_kw.items():
-        if (kwh := float(shed @ grid.hours)) > _NOTICEABLE:
-            when = periods(grid, np.flatnonzero(shed > _NOTICEABLE / 100))
+        if (kwh := float(shed @ grid.hours)) > schedule.resolution_kw:
+            when = periods(grid, np.flatnonzero(shed * grid.hours > schedule.resolution_kw / len(grid)))
             found.append(Text(f"{load} is short of {number(kwh)} kWh: {when}.", "bad"))
     for station, details in schedule.details.items():
-        if (missed := float(np.sum(details.get("missed_swaps", 0)))) > _NOTICEABLE:
+        if (missed := float(np.sum(details.get("missed_swaps", 0)))) > _NOTICEABLE_SWAPS:
             found.append(Text(f"{station} misses {number(missed)} swaps.", "bad"))
     return found + [Text(describe_miss(miss), "warn") for miss in schedule.misses]
 
@@ -88,7 +88,9 @@ class PlanWords:
             figures.append(Figure("Worst case found", number(worst.cost, 2), currency, limit))
         shed = worst.shed_kwh if self.robust else schedule.shed_kwh
         when = "in that worst case" if self.robust else "if the forecast comes true"
-        figures.append(Figure("Load shed", number(shed), "kWh", when, "bad" if shed > _NOTICEABLE else "plain"))
+        figures.append(
+            Figure("Load shed", number(shed), "kWh", when, "bad" if shed > schedule.resolution_kw else "plain")
+        )
         return [*figures, emissions(self.site, schedule.co2_kg, "of imports, as forecast"), self._gap()]
 
     def _gap(self) -> Figure:
@@ -125,7 +127,11 @@ class PlanWords:
         events = outages + [sentence for name in worst.series if (sentence := self._deviation(name))]
         if not events:
             return [Text("No case was found that costs more than the forecast itself.")]
-        shed = f"{number(worst.shed_kwh)} kWh of load is" if worst.shed_kwh > _NOTICEABLE else "no load is"
+        shed = (
+            f"{number(worst.shed_kwh)} kWh of load is"
+            if worst.shed_kwh > self.plan.schedule.resolution_kw
+            else "no load is"
+        )
         extra = worst.cost - schedule.cost
         outcome = f"That costs {self.money(abs(extra))} {'less' if extra < -0.005 else 'more'} than expected"
         return [*map(Text, events), Text(f"{outcome}, and {shed} shed.")]

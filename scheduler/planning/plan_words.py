@@ -8,6 +8,7 @@ from models.planning.choices import planning_of
 from models.planning.plan import ON_TYPICAL_DAYS, Appraisal, Plan
 from models.planning.risk import CVaR, KullbackLeibler, Risk
 from models.planning.robust import WorstDay
+from models.planning.variants import replaced_by_size
 from scheduler.pages.blocks import Figure, Table, Text, number
 
 _COST_NAMES = {
@@ -180,7 +181,10 @@ def cautions(plan: Plan) -> Iterator[str]:
     missed = Counter(kind for day in appraisal.days for kind in {(miss.device, miss.kind) for miss in day.misses})
     for (device, kind), often in missed.items():
         yield f"{device} misses its {kind.replace('_', ' ')} on {count(often, 'day')}, at the violation price."
-    if yearly_caps(planning_of(plan.site)) and appraisal.yearly("shed_kwh") >= 0.5:
+    for name, equipment in plan.site.devices.items():
+        for key in replaced_by_size(equipment):
+            yield f"`{key}` of {name} is not used: with `invest.max`, the size that is built takes its place."
+    if yearly_caps(planning_of(plan.site)) and appraisal.yearly("shed_kwh") > 0:
         yield "Load is shed under a yearly cap. Plan without the cap to see whether it is the cause."
     if (check := plan.extreme_days) and check.shedding_share > check.allowed_share + 1e-9:
         yield "The design breaks `planning.extreme_days`, which this method checks but does not impose."

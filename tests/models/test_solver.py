@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from config.errors import NoResultError
+from models.deadline import NEVER, Deadline
 from models.linear import ProgramBuilder
-from models.solver import NEVER, Deadline, Solver
+from models.solver import Solver
 
 
 def knapsack(integer=False):

@@ -12,10 +12,10 @@ from config.errors import InputError
 from config.site import Site
 from forecasts.grid import Vector
 from forecasts.scenarios import Day
+from models.deadline import NEVER, Deadline
 from models.planning.reliability.failures import HOURS_A_YEAR, failing_devices
 from models.planning.reliability.operation import demand_buses, run_baseline
 from models.planning.reliability.years import Year, simulate_years
-from models.solver import NEVER, Deadline
 
 _YEARS_A_BATCH = 10
 
@@ -83,10 +83,11 @@ def assess(
     samples = np.array([year.indices for year in done])
     total, *per_bus = (Indices(*map(estimate, column)) for column in samples.T)
     blame = {name: estimate(np.array([year.blame_kwh.get(name, 0) for year in done])) for name in failing_devices(site)}
+    always_lost = np.where(baseline.unserved_kw > baseline.resolution_kw, baseline.unserved_kw, 0.0)
     return Assessment(
         total=total,
         buses=dict(zip(buses, per_bus, strict=True)),
         blame_kwh=dict(sorted(blame.items(), key=lambda item: -item[1].mean)),
-        without_failures_kwh=HOURS_A_YEAR * float(baseline.unserved_kw.sum(axis=1).mean().round(6)),
+        without_failures_kwh=HOURS_A_YEAR * float(always_lost.sum(axis=1).mean()),
         yearly_kwh=samples[:, 0, 0],
     )

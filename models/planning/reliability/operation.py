@@ -1,7 +1,7 @@
 """How the simulated site is run: for the least cost while all is well, and for the least shedding while it is not."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,14 +10,14 @@ from config.site import Carbon, Site
 from forecasts.grid import TimeGrid, Vector
 from forecasts.scenarios import Day
 from models.conditions import Conditions, PlantState, Target
-from models.course import complete_state, energy_kwh, full_kwh, stores_of
+from models.course import Course, complete_state, energy_kwh, follow, full_kwh, stores_of
+from models.deadline import NEVER
 from models.planning.days import Relaxations, with_whole_modes
 from models.planning.variants import shedding_only, with_keys
 from models.program import Program, compile_site
 from models.readout import read_schedule
 from models.schedule import Schedule
 from models.scope import Options, Ports, Role, Scope
-from models.solver import NEVER
 
 # Per store or station, its kWh and then a station's batteries on each level. In a path, a row for each step's edge.
 Levels = dict[str, Vector]
@@ -38,6 +38,7 @@ class Baseline:
     unserved_kw: Vector
     """Per step, and bus of `demand_buses`."""
     is_busy: dict[str, Vector]
+    resolution_kw: float
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -111,17 +112,22 @@ def run_baseline(site: Site, days: Sequence[Day]) -> Baseline:
     options = Options("recourse", extensions=(_Steering(2e-6 * price, 0.0),))
     targets = {name: Target(kwh, price / 2) for name, kwh in initial.items()}
     levels: Levels = {}
-    relaxations, start, schedules = Relaxations(), levels, []
+    relaxations, start, schedules, running = Relaxations(), levels, [], PlantState()
     # The history repeats, so its first day starts from what its last days leave.
-    for place in range(-_WARM_UP_DAYS if initial else 0, len(days)):
+    has_switching = bool(site.committed_units)
+    for place in range(-_WARM_UP_DAYS if initial else -has_switching, len(days)):
         day = days[place % len(days)]
         signals = {name: np.full(len(day.grid), kwh) for name, kwh in initial.items()}
         program = compile_site(site, day.grid, options)
-        inputs = program.inputs(Conditions(day.grid, day.series, _state(levels), targets=targets, signals=signals))
+        state = complete_state(site, replace(_state(levels), units=running.units, output_kw=running.output_kw))
+        conditions = Conditions(day.grid, day.series, state, targets=targets, signals=signals)
+        inputs = program.inputs(conditions)
         problem = program.bind(inputs)
         solution = with_whole_modes(program, problem, relaxations.solve(problem, day.grid), _GAP, NEVER)
         schedule = read_schedule(program, day.grid, inputs, solution.values)
         levels = {name: rows[-1] for name, rows in _path(schedule).items()}
+        if has_switching:
+            running = follow(site, state, Course(conditions, schedule, day.grid.end), day.grid.start, day.grid.end)
         if place < 0:
             start = levels
         else:
@@ -135,11 +141,12 @@ def run_baseline(site: Site, days: Sequence[Day]) -> Baseline:
         path={name: np.vstack([row, *(path[name] for path in paths)]) for name, row in start.items()},
         unserved_kw=np.vstack([_unserved_kw(site, schedule) for schedule in schedules]),
         is_busy={name: np.concatenate([_is_busy(one, name) for one in schedules]) for name in site.devices},
+        resolution_kw=max(schedule.resolution_kw for schedule in schedules),
     )
 
 
 def _is_busy(schedule: Schedule, device: str) -> Vector:
-    return np.abs(list(schedule.dispatch[device].values())).max(axis=0) > 1e-7
+    return np.abs(list(schedule.dispatch[device].values())).max(axis=0) > schedule.resolution_kw / 10
 
 
 class Responder:

@@ -13,7 +13,6 @@ from models.planning.reliability.operation import WINDOW_STEPS, Baseline, Levels
 
 # A plan is followed for part of its window only, so that it never empties a store just because the window ends.
 _STEPS_FOLLOWED = 2 * WINDOW_STEPS // 3
-_SMALLEST_LOSS_KW = 1e-3
 _INSTANT = 1e-9
 
 
@@ -96,10 +95,11 @@ class _Simulation:
             start, end, lost = max(now, step), min(stop, step + 1), unserved[step - first]
             self._spells.append((start, end, lost))
             added = lost.sum() - self._baseline.unserved_kw[self._step(step)].sum()
-            for name in blamed if abs(added) > _SMALLEST_LOSS_KW else ():
+            for name in blamed if abs(added) > self._baseline.resolution_kw else ():
                 self._blame[name] += added * (end - start) * self._step_hours / len(blamed)
         reached, usual = {name: _between(rows, stop - now) for name, rows in path.items()}, self._usual(stop)
-        is_behind = any(reached[name][0] < usual[name][0] * (1 - 1e-7) - 1e-6 for name in reached)
+        dust = self._baseline.resolution_kw / 10
+        is_behind = any(reached[name][0] < usual[name][0] * (1 - 1e-7) - dust for name in reached)
         return stop, reached if is_behind else None
 
     def _tally(self) -> Vector:
@@ -112,7 +112,7 @@ class _Simulation:
             latest = np.searchsorted(starts, middles) - 1
             is_inside = (latest >= 0) & (middles < ends[latest])
             lost[is_inside] = np.array([spell[2] for spell in spells])[latest[is_inside]]
-        lost = np.where(lost > _SMALLEST_LOSS_KW, lost, 0.0)
+        lost = np.where(lost > self._baseline.resolution_kw, lost, 0.0)
         lost = np.column_stack([lost.sum(axis=1), lost])
         is_loss = lost > 0
         # The year is read as a loop, so a loss that spans New Year counts once, as does one that never ends.

@@ -6,13 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from forecasts.grid import Vector
+from models.deadline import Deadline
 from models.robust.dual import Dual, dearest_member
 from models.robust.errors import ErrorSet
 from models.robust.policy.probe import Probe
 from models.robust.policy.quantities import Quantities
 from models.robust.policy.rule import Rule
 from models.robust.recourse import Recourse
-from models.solver import Deadline
 
 
 class Policies:
@@ -71,7 +71,7 @@ class Policies:
 
     def _easy_series(self, worst: Vector, threshold: float, deadline: Deadline) -> Vector:
         """As many as together lose under half the room to the threshold, each with the others at their worst."""
-        cost, count = self._probe.at(worst).objective, len(self._errors.names)
+        cost, count = self._recourse.money * self._probe.at(worst).objective, len(self._errors.names)
         losses = np.zeros(count)
         for number, is_own in enumerate(np.eye(count, dtype=bool)):
             recourse = self._recourse.centred_on(np.where(np.repeat(is_own, self._errors.steps), 0, worst))
@@ -88,4 +88,5 @@ class Policies:
         limits = sparse.vstack([own, sparse.csr_array((height - own.shape[0], len(is_hard)))], format="csr")
         limits.eliminate_zeros()
         prices, none = sparse.csr_array((width, len(is_hard))), np.full(width, -1)
-        return Recourse(program, limits, prices, self._recourse.charges * is_hard, none, none).reduced()
+        charges = self._recourse.charges * is_hard
+        return Recourse(program, limits, prices, charges, none, none, self._recourse.money).reduced()

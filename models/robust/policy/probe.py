@@ -5,9 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from forecasts.grid import Vector
+from models.deadline import Deadline
 from models.robust.errors import ErrorSet
 from models.robust.recourse import Recourse
-from models.solver import Deadline, Solution, Solver
+from models.solver import Solution, Solver
 
 _MOVED = 1e-6
 

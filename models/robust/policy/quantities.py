@@ -38,8 +38,10 @@ class Quantities:
         effects = sparse.hstack([of_columns @ sparse.diags_array(is_free * 1.0), shifts], format="csr")
         if len(states):
             causes = effects[width + recourse.defining_rows[states]].tocsc()
-            effects = effects + of_columns[:, states] @ _solve(definitions[:, states].tocsc(), -causes)
-        effects.data[abs(effects.data) < _NOISE] = 0
+            effects = (effects + of_columns[:, states] @ _solve(definitions[:, states].tocsc(), -causes)).tocsr()
+        # A component is in its own unit, so what is noise depends on its direct effects.
+        sizes = np.append(np.ones(width), abs(recourse.limits).sum(axis=0))
+        effects.data[abs(effects.data) < _NOISE * sizes[effects.indices]] = 0
         effects.eliminate_zeros()
         return cls(
             of_columns,

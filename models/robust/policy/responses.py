@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from forecasts.grid import Vector
-from models.linear import ProgramBuilder
+from models.linear import ProgramBuilder, significant
 from models.robust.policy.quantities import Quantities
 
 
@@ -66,7 +66,7 @@ def _forms(quantities: Quantities, causes: Vector) -> _Forms:
     scale = dense[np.arange(len(dense)), (dense != 0).argmax(axis=1)]
     normal = dense / scale[:, None]
     numbers: dict[bytes, int] = {}
-    form = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in normal.round(11) + 0.0], int)
+    form = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in significant(normal, 11)], int)
     return _Forms(touched, form, scale, normal[np.unique(form, return_index=True)[1]])
 
 

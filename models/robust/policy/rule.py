@@ -4,12 +4,13 @@ import numpy as np
 from scipy import sparse
 
 from forecasts.grid import Vector
+from models.deadline import Deadline
 from models.linear import ProgramBuilder
 from models.robust.errors import ErrorSet
 from models.robust.policy.quantities import Quantities
 from models.robust.policy.responses import add_responses
 from models.robust.recourse import Recourse
-from models.solver import Deadline, Solver
+from models.solver import Solver
 
 _TOLERANCE = 1e-6
 _GUARDS_PER_ROUND = 12
@@ -19,12 +20,11 @@ class Rule:
     """Its program starts with the columns and rows of operation. `responders[k]` may answer component `k`."""
 
     def __init__(self, recourse: Recourse, errors: ErrorSet, quantities: Quantities, responders: list[Vector]) -> None:
-        self._errors, self._quantities = errors, quantities
+        self._errors, self._quantities, self._money = errors, quantities, recourse.money
         self.builder = builder = ProgramBuilder()
         program = recourse.program
         self._base = builder.columns(len(program.cost), program.lower, program.upper)
-        rows = builder.rows(len(program.row_lower), program.row_lower, program.row_upper)
-        builder.add_block(rows, self._base, program.matrix)
+        builder.copy_rows(program, self._base)
         builder.add_cost(self._base, program.cost)
         builder.offset = program.offset
 
@@ -48,12 +48,12 @@ class Rule:
         solver = Solver(self.builder.build())
         while True:
             solution = solver.solve(deadline)
-            if solution.status != "optimal" or solution.objective >= give_up_above:
+            if solution.status != "optimal" or self._money * solution.objective >= give_up_above:
                 return np.inf
             overshoots = self._overshoots(solution.values)
             worst = [place for place in np.argsort(-overshoots)[:_GUARDS_PER_ROUND] if overshoots[place] > _TOLERANCE]
             if not worst:
-                return solution.objective
+                return self._money * solution.objective
             self._guard(worst)
             solver.extend(self.builder.build())
 

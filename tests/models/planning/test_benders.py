@@ -6,11 +6,11 @@ import pytest
 from config.errors import InputError
 from config.loader import load_site
 from models.conditions import Conditions
+from models.deadline import Deadline
 from models.dispatch import dispatch
 from models.planning.benders import Effort
 from models.planning.plan import Request
 from models.planning.study import plan_capacity
-from models.solver import Deadline
 from scheduler.planning.history import read_history
 from tests.planning_support import a_day, battery, daily, engine, load, make_days, plan, planning_site, supply
 from tests.support import shared

@@ -1,17 +1,19 @@
 """The robust optimum of a tiny site by listing every commitment and every member of the set.
 
 It shares the site's model with the engine, and nothing else: the set is written out again from the contract, and each
-member is solved as a plain MILP.
+member is solved as a plain MILP, unscaled, by SciPy's solver.
 """
 
 from dataclasses import replace
 from itertools import combinations, product
 
 import numpy as np
+from scipy.optimize import milp
 
 from models.program import compile_site
 from models.scope import Options
-from models.solver import PLAIN_BRANCHING, Solver
+
+EXACT = {"mip_rel_gap": 0}
 
 
 def series_members(forecast, uncertainty, is_amount):
@@ -68,8 +70,21 @@ def members(site, conditions):
 
 def cost_of(site, member, commitment):
     program = compile_site(site, member.grid, Options(commitment="given"))
-    problem = program.bind(program.inputs(replace(member, commitment=commitment)))
-    return Solver(problem, **PLAIN_BRANCHING).solve(gap=0).require("operation").objective
+    return plain_optimum(program.bind(program.inputs(replace(member, commitment=commitment))))
+
+
+def plain_optimum(problem):
+    rows = problem.matrix, problem.row_lower, problem.row_upper
+
+    def solve(lower, upper, integer):
+        result = milp(problem.cost, integrality=integer, bounds=(lower, upper), constraints=rows, options=EXACT)
+        assert result.success, result.message
+        return result
+
+    # With the integers fixed, nothing gets through their tolerance.
+    whole = solve(problem.lower, problem.upper, problem.integer).x.round()
+    bounds = (np.where(problem.integer, whole, limit) for limit in (problem.lower, problem.upper))
+    return solve(*bounds, 0).fun + problem.offset
 
 
 def worst_case(site, conditions, commitment):

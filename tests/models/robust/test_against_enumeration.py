@@ -8,6 +8,7 @@ import pytest
 
 from config.uncertainty import Uncertainty
 from models.day_ahead import Settings, plan_day
+from models.deadline import NEVER
 from models.dispatch import dispatch
 from models.robust.errors import Adversary
 from models.robust.inner import InnerLoop
@@ -15,7 +16,6 @@ from models.robust.operation import Operation
 from models.robust.outages import distinct, families, union
 from models.robust.period import Period
 from models.robust.policy.bounds import Policies
-from models.solver import NEVER
 from tests.models.robust import oracle
 from tests.models.robust.random_sites import STEPS, random_case
 
