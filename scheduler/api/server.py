@@ -8,6 +8,10 @@ from starlette.types import ASGIApp
 
 from config.errors import InputError, Problem
 from scheduler.api.access import Address
+from scheduler.api.connections import LimitedConnection
+
+_QUEUED = 2048
+_ACCEPTED_AT_ONCE = 16
 
 
 def bind(address: Address) -> socket.socket:
@@ -28,10 +32,21 @@ def _unusable(address: Address, error: OSError) -> InputError:
     return InputError(Problem(f"cannot listen on {address}: {error.strerror}", place="--listen", fix=fix))
 
 
+class _Server(uvicorn.Server):
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        # asyncio takes `backlog` both for the kernel's queue and for how many it accepts before any can be counted.
+        await super().startup(sockets)
+        for listener in sockets or ():
+            listener.listen(_QUEUED)
+
+
 class HttpServer:
     def __init__(self, app: ASGIApp, listener: socket.socket) -> None:
         config = uvicorn.Config(
             app,
+            http=LimitedConnection,
+            loop="asyncio",
+            backlog=_ACCEPTED_AT_ONCE,
             log_config=None,
             access_log=False,
             lifespan="off",
@@ -39,12 +54,12 @@ class HttpServer:
             server_header=False,
             timeout_graceful_shutdown=2,
         )
-        self._listener, self._server = listener, uvicorn.Server(config)
+        self._listener, self._server = listener, _Server(config)
         self._thread = threading.Thread(target=self._server.run, args=([listener],), name="http", daemon=True)
 
     def start(self) -> None:
         try:
-            self._listener.listen(256)
+            self._listener.listen(_QUEUED)
         except OSError as error:
             raise _unusable(Address(*self._listener.getsockname()[:2]), error) from None
         self._thread.start()
