@@ -30,5 +30,9 @@ class InputError(Exception):
         return "\n".join(map(str, self.problems))
 
 
+class UnreadableError(InputError):
+    """The system would not hand over a file. That may pass with no change to the file."""
+
+
 class NoResultError(Exception):
     """The input was sound but no result could be found. Commands exit with status 3."""

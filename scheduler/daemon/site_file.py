@@ -1,9 +1,10 @@
 """Keeps the running site in step with its file, and with the latest recalibration."""
 
 import logging
+import time
 from pathlib import Path
 
-from config.errors import InputError
+from config.errors import InputError, Problem
 from config.loader import load_site
 from config.site import Site
 from forecasts.feeds import Feeds
@@ -13,6 +14,8 @@ from scheduler.link.mqtt import check_tls
 from scheduler.store.store import site_json
 
 log = logging.getLogger(__name__)
+
+_POLLS_PER_SECOND_OF_READING = 20
 
 
 def version_of(path: Path) -> tuple[int, ...]:
@@ -37,6 +40,7 @@ class SiteFile:
         """Why the file as it stands is not in use."""
         self._seen = self._read = version
         self._site = daemon.status.site
+        self._polls_until_retry = 0
 
     def begin(self) -> None:
         """A file that was edited while the daemon was down makes the stored plans stale too."""
@@ -49,18 +53,33 @@ class SiteFile:
             change.tell("start", "The daemon resumed" if self._daemon.resumed else "The daemon started")
 
     def poll(self) -> None:
-        """Reads the file once it has stood unchanged from one call to the next: half a file can be a valid site."""
+        """Reads the file once it has stood unchanged from one call to the next: half a file can be a valid site.
+
+        A refused file is read again and again, since the cause may lie outside it: a lack of descriptors, a
+        permission, or a data file that has not arrived yet.
+        """
         before, self._seen = self._seen, version_of(self.path)
-        if self._seen == before != self._read:
-            self._read = self._seen
-            try:
-                self._reload()
-                self.trouble = None
-            except InputError as error:
-                self.trouble = str(error)
-                log.error("The edited site file is not used, and the one before stays in force:\n%s", error)
-                with self._daemon.adjusting() as change:
-                    change.tell("site", f"The edited site file was refused: {str(error)[:2000]}")
+        self._polls_until_retry -= 1
+        is_edited = self._seen != self._read
+        if self._seen != before or not (is_edited or (self.trouble and self._polls_until_retry < 0)):
+            return
+        self._read, began = self._seen, time.thread_time()
+        try:
+            self._reload()
+            self.trouble = None
+        except InputError as error:
+            self._refuse(str(error), is_edited)
+        except OSError as error:
+            self._refuse(str(Problem(f"cannot be loaded: {error}", str(self.path))), is_edited)
+        # A site that is slow to read is tried less often, so that trying takes a small share of a processor.
+        self._polls_until_retry = min(int((time.thread_time() - began) * _POLLS_PER_SECOND_OF_READING), 60)
+
+    def _refuse(self, trouble: str, is_edited: bool) -> None:
+        before, self.trouble = self.trouble, trouble
+        if is_edited or trouble != before:
+            log.error("The edited site file is not used, and the one before stays in force:\n%s", trouble)
+            with self._daemon.adjusting() as change:
+                change.tell("site", f"The edited site file was refused: {trouble[:2000]}")
 
     def _reload(self) -> None:
         daemon = self._daemon
