@@ -1,5 +1,7 @@
-"""What only `steadyhub run` reads: the broker, retention and recalibration."""
+"""What only `steadyhub run` reads: the broker, host names, retention and recalibration."""
 
+import re
+from contextlib import suppress
 from datetime import timedelta
 from typing import Annotated, Self
 
@@ -18,6 +20,14 @@ def _plain_host(host: str) -> str:
     if not host or set(host) & set("/@ "):
         raise ValueError("expected a host name or address alone; the port and the credentials have their own keys")
     return host
+
+
+def _host_name(text: str) -> str:
+    """As a browser writes it in the Host header, less the port."""
+    with suppress(UnicodeError):
+        if match := re.fullmatch(r"([\w-]+(?:\.[\w-]+)*)\.?(?::\d+)?", text.strip().encode("idna").decode()):
+            return match[1].lower()
+    raise ValueError("expected a host name. Write one such as hub.example.org, with no scheme, path or wildcard.")
 
 
 class Tls(Section):
@@ -72,6 +82,8 @@ class Deadlines(Section):
 class Daemon(Section):
     shadow: bool = False
     """Compute and store everything, but hand no setpoint to the plant."""
+    allowed_hosts: tuple[Annotated[str, AfterValidator(_host_name)], ...] = ()
+    """The names under which a loopback listener is read with no token, besides localhost and IP addresses."""
     mqtt: Mqtt | None = None
     deadlines: Deadlines = Deadlines()
     retention: Retention = Retention()

@@ -5,12 +5,14 @@ import hashlib
 import hmac
 import ipaddress
 import re
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from config.errors import InputError, Problem
+from scheduler.api.hosts import foreign_host
 
 MAX_BODY_BYTES = 2 << 20
 HEALTH_CHECKS = ("/healthz", "/readyz")
@@ -62,15 +64,19 @@ class Access:
             raise InputError(Problem(cause, place="--listen", fix=fix))
         return cls(token, guard_reads=not address.is_loopback)
 
-    def refusal(self, method: str, path: str, authorization: bytes) -> Refusal | None:
+    def refusal(self, method: str, path: str, authorization: bytes, host: str | None) -> Refusal | None:
+        """`host` is given if the request could be that of a web page under this name."""
         scheme, _, credentials = authorization.strip().partition(b" ")
         bearer = scheme.lower() == b"bearer" and self._is_token(credentials.strip())
         if method in READS:
-            if not self.guard_reads or path in HEALTH_CHECKS or bearer:
+            if not (self.guard_reads or host) or path in HEALTH_CHECKS or bearer:
                 return None
             # A browser repeats Basic credentials on any site's behalf, so they never authorise a write.
             if scheme.lower() == b"basic" and self._is_token(_password(credentials)):
                 return None
+            if host and not self.guard_reads:
+                fix = "Add it to `daemon.allowed_hosts` in the site file, or send the token."
+                return Refusal(403, f"The host name {host[:253]!r} is not known to be this daemon's. {fix}")
             detail = "Send the token as `Authorization: Bearer`, or in a browser as the password with any user name."
             return Refusal(401, detail, 'Basic realm="Steadyhub", charset="UTF-8"')
         if self.token is None:
@@ -95,18 +101,20 @@ def _password(credentials: bytes) -> bytes:
 class Gate:
     """Stands before every route, so that none can be added unguarded. No body is read until its sender is known."""
 
-    def __init__(self, app: ASGIApp, access: Access) -> None:
+    def __init__(self, app: ASGIApp, access: Access, allowed_hosts: Callable[[], Collection[str]]) -> None:
         self.app = app
         self.access = access
+        self.allowed_hosts = allowed_hosts
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return
-        headers = dict(scope["headers"])
-        if refusal := self.access.refusal(scope["method"], scope["path"], headers.get(b"authorization", b"")):
+        headers, host = dict(scope["headers"]), foreign_host(scope, self.allowed_hosts())
+        if refusal := self.access.refusal(scope["method"], scope["path"], headers.get(b"authorization", b""), host):
             await _refuse(refusal, scope, receive, send)
         elif scope["method"] in READS:
-            await self.app(scope, receive, send)
+            # Every read answers HEAD too. The server, which keeps the real method, leaves the body out.
+            await self.app({**scope, "method": "GET"}, receive, send)
         elif int(headers.get(b"content-length", 0)) > MAX_BODY_BYTES or (body := await _body(receive)) is None:
             await _refuse(Refusal(413, f"A body may hold at most {MAX_BODY_BYTES:,} bytes."), scope, receive, send)
         else:

@@ -25,7 +25,7 @@ def create_app(service: Service, access: Access) -> ASGIApp:
     app.include_router(dashboard_routes(service))
     for kind in (InputError, RequestValidationError, StoreError):
         app.add_exception_handler(kind, _refuse)
-    return Gate(app, access)
+    return Gate(app, access, lambda: service.daemon.status.site.daemon.allowed_hosts)
 
 
 async def _refuse(_request: Request, error: Exception) -> JSONResponse:

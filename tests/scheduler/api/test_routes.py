@@ -140,3 +140,11 @@ def test_openapi_describes_the_bodies_and_no_page_needs_the_internet(rig):
     assert {"OutageReport", "Measurement", "PushedForecast"} <= document["components"]["schemas"].keys()
     assert document["paths"]["/api/v1/outages"]["post"]["security"]
     assert {rig.http.get(path).status_code for path in ("/docs", "/redoc")} == {404}
+
+
+def test_every_read_answers_head_as_it_does_get(rig):
+    reads = [path for path, methods in rig.http.get("/openapi.json").json()["paths"].items() if "get" in methods]
+    for path in [*reads, "/", "/dashboard/view", "/dashboard/base.css", "/openapi.json"]:
+        head, get = (rig.http.request(method, path.replace("{level}", "intraday")) for method in ("HEAD", "GET"))
+        assert (head.status_code, head.headers["content-type"]) == (200, get.headers["content-type"]), path
+    assert rig.http.head("/api/v1/measurements").status_code == 405

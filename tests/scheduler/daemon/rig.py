@@ -41,7 +41,7 @@ class Rig:
         self.store = Store(self.state, writable=True)
         self.daemon = Daemon(site, feeds, self.store, self, simulate and simulate(site), clock=self)
         self.service = Service(self.daemon, self.file, version_of(self.file))
-        self.http = TestClient(create_app(self.service, access or Access(TOKEN)), headers=BEARER)
+        self.http = TestClient(create_app(self.service, access or Access(TOKEN)), "http://localhost", headers=BEARER)
         self.service.site_file.begin()
 
     def now(self):
