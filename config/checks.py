@@ -7,7 +7,7 @@ from config.errors import Problem
 from config.fields import format_duration
 from config.schedule import DayAhead, Intraday, RealTime
 from config.site import Site
-from config.suggest import suggest
+from config.suggest import KnownNames
 
 LONGEST_HORIZON = timedelta(days=14)
 MOST_STEPS = 2016  # a week at five minutes
@@ -15,39 +15,43 @@ _DAY = timedelta(days=1)
 
 
 def unknown_buses(site: Site, buses: Collection[str]) -> Iterator[Problem]:
+    known = KnownNames(buses, "buses")
     for name, device in site.devices.items():
         for keys, bus in device.bus_references():
             if isinstance(bus, str) and bus not in buses:
-                fix = suggest(bus, buses, "buses")
-                yield site.problem_at(("devices", name, *keys), f"unknown bus {bus!r}", fix)
+                yield site.problem_at(("devices", name, *keys), f"unknown bus {bus!r}", known.suggest(bus))
 
 
 def unknown_series(site: Site, known: Collection[str], source: str = "no feed provides it") -> Iterator[Problem]:
     """Each key that names a series which is not among the `known`."""
+    names = KnownNames(known, "series")
     for name, device in site.devices.items():
         for keys, series, _ in device.series_references():
-            if series not in known:
-                fix = suggest(series, known, "series") if known else "Write a number, or add a feed under `feeds`."
+            if series not in names:
+                fix = names.suggest(series) if known else "Write a number, or add a feed under `feeds`."
                 yield site.problem_at(("devices", name, *keys), f"unknown series {series!r}: {source}", fix)
 
 
 def unknown_outages(site: Site, devices: Collection[str]) -> Iterator[Problem]:
     listed = site.uncertainty.outages.devices if site.uncertainty.outages else ()
+    known = KnownNames(devices, "devices")
+    first_at = {name: index for index, name in reversed(list(enumerate(listed)))}
     for index, name in enumerate(listed):
         path = ("uncertainty", "outages", "devices", index)
         if isinstance(name, str) and name not in devices:
-            yield site.problem_at(path, f"unknown device {name!r}", suggest(name, devices, "devices"))
-        elif name in listed[:index]:
+            yield site.problem_at(path, f"unknown device {name!r}", known.suggest(name))
+        elif first_at[name] < index:
             yield site.problem_at(path, f"{name!r} is listed twice", "Remove one.")
 
 
 def unusable_uncertainty(site: Site, perhaps_read: Collection[str] = ()) -> Iterator[Problem]:
     """`perhaps_read` are names that stand in faulty devices."""
     uses = site.series_uses
+    known = KnownNames(uses, "series in use")
     for name in site.uncertainty.series:
         path = ("uncertainty", "series", name)
         if name not in uses and name not in perhaps_read:
-            yield site.problem_at(path, f"no device reads a series {name!r}", suggest(name, uses, "series in use"))
+            yield site.problem_at(path, f"no device reads a series {name!r}", known.suggest(name))
         elif "ratio" in uses.get(name, ()):
             cause = f"{name!r} is read as an efficiency or an emission factor, and those cannot be uncertain"
             yield site.problem_at(path, cause, "Remove it here, and give the series cautious values.")

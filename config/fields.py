@@ -4,6 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 from zoneinfo import ZoneInfo, available_timezones
@@ -20,10 +21,12 @@ from pydantic import (
     WithJsonSchema,
 )
 
-from config.suggest import did_you_mean
+from config.suggest import KnownNames
 
 # Far above any real size or price, and below what the solver takes for infinity.
 LARGEST_NUMBER = 1e12
+# Near the years 1 and 9999, a change of time zone overflows.
+YEARS = range(1970, 9000)
 
 _UNIT_SECONDS = {"s": 1, "min": 60, "m": 60, "h": 3600, "d": 86400}
 _DURATION_PART = re.compile(
@@ -134,9 +137,14 @@ def _time_zone_hint(name: str) -> str:
     if offset := re.fullmatch(r"(?:UTC|GMT)? ?([+-])(\d\d?)(?::?00)?", name.strip().upper()):
         fixed = f"Etc/GMT{'-' if offset[1] == '+' else '+'}{int(offset[2])}"
         return f"Name a place, such as Europe/Berlin, or write {fixed} (the sign is reversed) if clocks never change."
-    zones = sorted(available_timezones())
+    zones = _zones()
     by_city = [zone for zone in zones if zone.lower().endswith("/" + name.lower().replace(" ", "_"))]
-    return did_you_mean(by_city[0] if by_city else name, zones) or "Write a name such as Europe/Berlin or UTC."
+    return zones.did_you_mean(by_city[0] if by_city else name) or "Write a name such as Europe/Berlin or UTC."
+
+
+@cache
+def _zones() -> KnownNames:
+    return KnownNames(sorted(available_timezones()))
 
 
 def _beside_site_file(path: Path, info: ValidationInfo) -> Path:
@@ -167,8 +175,12 @@ def _moment(text: object) -> datetime:
         moment = text if isinstance(text, datetime) else datetime.fromisoformat(str(text).strip())
     except ValueError:
         raise ValueError("expected a date and time. Write it like 2027-01-15 08:00.") from None
-    if not 1970 <= moment.year < 9000:
-        raise ValueError("expected a year from 1970 to 8999")
+    return check_year(moment)
+
+
+def check_year(moment: datetime) -> datetime:
+    if moment.year not in YEARS:
+        raise ValueError(f"expected a year from {YEARS[0]} to {YEARS[-1]}")
     return moment
 
 

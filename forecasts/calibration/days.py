@@ -9,7 +9,7 @@ import numpy as np
 from config.errors import InputError, Problem
 from config.feed_basics import FeedBase
 from config.site import Site
-from config.suggest import suggest
+from config.suggest import KnownNames
 from forecasts.feeds.roles import Role, roles_of
 from forecasts.feeds.screening import Screened, screen
 from forecasts.grid import TimeGrid, Vector
@@ -59,12 +59,10 @@ def pair_days(
     if not 0 <= (last - first).days < MOST_DAYS:
         raise InputError(f"The period from {first} to {last} must run forward, for at most 20 years.")
     sides = {"forecast": forecasts, "outturn": outturn}
+    known = {side: KnownNames(given, "series") for side, given in sides.items()}
     if unknown := [(side, name) for side, given in sides.items() for name in names if name not in given]:
         raise InputError(
-            *(
-                Problem(f"the {side} has no series {name!r}", fix=suggest(name, sides[side], "series"))
-                for side, name in unknown
-            )
+            *(Problem(f"the {side} has no series {name!r}", fix=known[side].suggest(name)) for side, name in unknown)
         )
     roles, frozen_after = roles_of(site), FeedBase().frozen_after
     screened = {

@@ -15,7 +15,7 @@ import numpy as np
 
 from config.errors import InputError, Problem
 from config.site import Site
-from config.suggest import suggest
+from config.suggest import KnownNames
 from config.uncertainty import Uncertainty
 from forecasts.calibration.coverage import Coverage, DayInSet, judge, stops_at_zero
 from forecasts.calibration.days import Day, SetAside, pair_days
@@ -98,13 +98,9 @@ def _checked(site: Site, coverage: float, series: Sequence[str] | None) -> list[
     if not 0.5 <= coverage < 1:
         raise InputError(f"The coverage must be at least 0.5 and below 1, such as 0.9 for 90%, but is {coverage:g}.")
     names = uncertain_series(site) if series is None else list(dict.fromkeys(series))
-    if unknown := [name for name in names if name not in site.series_uses]:
-        raise InputError(
-            *(
-                Problem(f"no device reads a series {name!r}", fix=suggest(name, site.series_uses, "series"))
-                for name in unknown
-            )
-        )
+    known = KnownNames(site.series_uses, "series")
+    if unknown := [name for name in names if name not in known]:
+        raise InputError(*(Problem(f"no device reads a series {name!r}", fix=known.suggest(name)) for name in unknown))
     if not names:
         raise InputError(
             "There is nothing to calibrate: no load or renewable of the site reads a series with an outturn."

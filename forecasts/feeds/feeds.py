@@ -16,7 +16,7 @@ from config.feeds import FileFeed, MeasuredFeed, PushFeed, TableFeed
 from config.profiles import ProfileFeed
 from config.providers import RemoteFeed
 from config.site import Site
-from config.suggest import suggest
+from config.suggest import KnownNames
 from forecasts.feeds.account import Account
 from forecasts.feeds.assembly import Assembly
 from forecasts.feeds.file import FileSource
@@ -77,11 +77,12 @@ class Feeds:
             Problem(
                 "the feed gives no such series",
                 place=f"feeds.{source.name}.bias.{name}",
-                fix=suggest(name, source.names, "series"),
+                fix=known.suggest(name),
             )
             for source in self._sources
+            if source.feed.bias and (known := KnownNames(source.names, "series"))
             for name in source.feed.bias
-            if source.names and name not in source.names
+            if name not in known
         ]
 
     def understood(self) -> dict[str, tuple[str, ...]]:
@@ -225,13 +226,13 @@ class Feeds:
             raise InputError(*(problem for source in self._sources for problem in source.problems), *problems)
 
     def _unknown(self, names: Iterable[str]) -> list[Problem]:
-        known = self.series_names()
+        known = KnownNames(self.series_names(), "series")
         files = [source.place for source in self._sources if source.place]
         return [
             self.site.problem_at(
                 ("devices", device_name, *key),
                 f"no feed gives the series {name!r}" + (f", and {files[0]} lacks it" if len(files) == 1 else ""),
-                suggest(name, known, "series") if known else "Add a feed under `feeds`.",
+                known.suggest(name) if known else "Add a feed under `feeds`.",
             )
             for device_name, device in self.site.devices.items()
             for key, name, _ in device.series_references()

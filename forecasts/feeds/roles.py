@@ -34,9 +34,10 @@ class Role:
 
 def roles_of(site: Site) -> dict[str, Role]:
     roles: dict[str, Role] = {}
+    most_into, top_price = _most_into(site), site.top_shed_price if site.devices_of(Load) else math.inf
     for device in site.devices.values():
         for (key, *_), name, use in device.series_references():
-            role = _role(site, device, key, use)
+            role = _role(device, key, use, most_into, top_price)
             other = roles.get(name, role)
             roles[name] = Role(
                 max(role.lowest, other.lowest),
@@ -49,20 +50,23 @@ def roles_of(site: Site) -> dict[str, Role]:
     return roles
 
 
-def _role(site: Site, device: Equipment, key: str, use: str) -> Role:
+def _role(device: Equipment, key: str, use: str, most_into: dict[str, float], top_price: float) -> Role:
     if use == "price":
-        return Role(price=True, ceiling=site.top_shed_price if site.devices_of(Load) else math.inf)
+        return Role(price=True, ceiling=top_price)
     if use == "ratio" and isinstance(device, Storage | Converter):
         return Role(_LEAST_RATIO, 1 if isinstance(device, Storage) else 20)
     if isinstance(device, Load):
-        return Role(0, load=True, ceiling=_most_into(site, device.bus) / device.scale)
+        return Role(0, load=True, ceiling=most_into[device.bus] / device.scale)
     return Role(0, load=key == "swaps_per_hour", renewable=key == "available_kw")
 
 
-def _most_into(site: Site, bus: str) -> float:
-    """In kW. Infinite where that cannot be told from the site file."""
-    devices = [device for device in site.devices.values() if bus in (name for _, name in device.bus_references())]
-    return sum(_most_from(device, bus) for device in devices) or math.inf
+def _most_into(site: Site) -> dict[str, float]:
+    """In kW, per bus. Infinite where that cannot be told from the site file."""
+    most: dict[str, float] = {}
+    for device in site.devices.values():
+        for bus in {name for _, name in device.bus_references()}:
+            most[bus] = most.get(bus, 0) + _most_from(device, bus)
+    return {bus: kw or math.inf for bus, kw in most.items()}
 
 
 def _most_from(device: Equipment, bus: str) -> float:

@@ -11,7 +11,7 @@ from config.devices import Converter, Equipment, Renewable, Storage, Supply
 from config.errors import InputError, Problem
 from config.planning import Planning, RenewableShare
 from config.site import Site
-from config.suggest import suggest
+from config.suggest import KnownNames, suggest
 from forecasts.grid import Vector
 from forecasts.scenarios import Day
 from models.linear import SMALLEST_TERM, LinearProgram, ProgramBuilder, significant
@@ -123,7 +123,7 @@ def _base_of(site: Site, days: Sequence[Day]) -> Base:
 
 
 def _faults(site: Site, planning: Planning) -> Iterator[Problem]:
-    candidates = [name for name, device in site.devices.items() if device.invest]
+    candidates = KnownNames((name for name, device in site.devices.items() if device.invest), "candidates")
     if not candidates:
         fix = (
             "Give each device that might be built an `invest` key, such as {units: 2, cost: 9000, lifetime_years: 20}."
@@ -152,9 +152,7 @@ def _faults(site: Site, planning: Planning) -> Iterator[Problem]:
             for name in group:
                 place = ("planning", key, number)
                 if name not in candidates:
-                    yield site.problem_at(
-                        place, f"{name!r} is not a candidate", suggest(name, candidates, "candidates")
-                    )
+                    yield site.problem_at(place, f"{name!r} is not a candidate", candidates.suggest(name))
                 elif key == "at_least_one_of" and site.devices[name].sized_freely:
                     yield site.problem_at(place, f"{name!r} can be built as small as one likes", "Give it `units`.")
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from config.errors import InputError, Problem
 from config.site import Site
-from config.suggest import suggest
+from config.suggest import KnownNames
 from config.text import decode, read_bytes
 from forecasts.files.delimited import read_delimited
 from forecasts.files.sheet import Report
@@ -57,10 +57,10 @@ def read_failures(site: Site, path: Path) -> tuple[Failure, ...]:
     header = [cell.lower() for cell in rows[0][1]] if rows else []
     if not set(_COLUMNS) <= set(header):
         raise InputError(Problem(f"needs the columns {', '.join(_COLUMNS)}", str(path), 1))
-    failures, problems = [], []
+    failures, problems, devices = [], [], KnownNames(site.devices, "devices")
     for line, row in rows[1:]:
         try:
-            failures.append(_failure(site, dict(zip(header, row, strict=False))))
+            failures.append(_failure(site, devices, dict(zip(header, row, strict=False))))
         except ValueError as error:
             problems.append(Problem(str(error), str(path), line))
     if problems:
@@ -73,10 +73,10 @@ def _separator(text: str) -> str:
     return max(",;\t|", key=header.count)
 
 
-def _failure(site: Site, cells: dict[str, str]) -> Failure:
+def _failure(site: Site, devices: KnownNames, cells: dict[str, str]) -> Failure:
     device = cells.get("device", "")
-    if device not in site.devices:
-        raise ValueError(f"unknown device {device!r}. {suggest(device, site.devices, 'devices')}")
+    if device not in devices:
+        raise ValueError(f"unknown device {device!r}. {devices.suggest(device)}")
     start, end = (_moment(site, column, cells.get(column, "")) for column in ("start", "end"))
     if end <= start:
         raise ValueError("`end` must come after `start`")
