@@ -4,14 +4,17 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 
 from forecasts.files.kinds import TIMES, Kind, kind_of
-from forecasts.files.sheet import MOST_CELLS, Report, Row, Sheet
+from forecasts.files.sheet import WIDEST_ROW, Report, Row, Sheet
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
 _EXCEL_HINT = re.compile(r'\s*"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
 _SAMPLE_LINES = 150
+_PIECE_LETTERS = 1_000_000
+_QUOTED = re.compile(r'"[^"]*+"')
+_FILLED_LINE = re.compile(r'\n"?\w')
 
 
 def read_delimited(text: str, report: Report, separator: str | None) -> Sheet:
@@ -20,16 +23,45 @@ def read_delimited(text: str, report: Report, separator: str | None) -> Sheet:
     separator = separator or _detect_separator(text)
     if separator in '"\n\r':
         report.fail(f"{separator!r} cannot separate cells", "Correct `separator`.")
-    if text.count("\n") + (separator != " ") * text.count(separator) > MOST_CELLS:
-        report.fail(f"has more than the limit of {MOST_CELLS:,} cells", "Split it, or remove columns.")
+    filled_rows = _check_size(text, separator, report)
     report.notes.append(f"cells separated by {_SEPARATORS.get(separator, repr(separator))}")
     # Where the comma is the decimal mark, spreadsheets separate cells by something else.
     decimal = "." if separator == "," and not re.search(r'"[^"\n,]*\d,\d{3}\b[^"\n]*"', text) else None
-    return Sheet(_rows(text, separator, report), report, (), decimal, is_text=True)
+    return Sheet(_rows(text, separator, report), report, (), decimal, is_text=True, filled_rows=filled_rows)
+
+
+def _pieces(text: str) -> Iterator[str]:
+    """Whole lines, a few at a time: a copy of all the text would take up to four times its size."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _PIECE_LETTERS) + 1 or len(text)
+        yield text[start:end]
+        start = end
+
+
+def _check_size(text: str, separator: str, report: Report) -> int:
+    """Refuses too many cells before any is made. Returns how many rows are sure not to be empty."""
+    cells, lines_before, filled_rows = 0, 0, 0
+    for piece in _pieces(text):
+        while separator == " " and "  " in piece:
+            piece = piece.replace("  ", " ")
+        if separator == " ":
+            piece = piece.replace("\n ", "\n").replace(" \n", "\n")
+        report.check_cells(cells := cells + piece.count("\n") + piece.count(separator))
+        lines = piece.split("\n")
+        if max(map(len, lines)) > WIDEST_ROW:
+            for number, line in enumerate(lines, lines_before + 1):
+                if line.count(separator) > WIDEST_ROW and _QUOTED.sub("", line).count(separator) > WIDEST_ROW:
+                    report.fail_as_too_wide(number)
+        lines_before += len(lines) - 1
+        filled_rows += len(_FILLED_LINE.findall(piece))
+    return filled_rows
 
 
 def _rows(text: str, separator: str, report: Report) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(
+        chain.from_iterable(map(io.StringIO, _pieces(text))), delimiter=separator, skipinitialspace=True
+    )
     line = 1
     try:
         if '"' not in text:  # then each line is a row

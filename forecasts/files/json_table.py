@@ -7,6 +7,7 @@ from typing import Any
 
 from config.errors import InputError, Problem
 from config.suggest import suggest
+from forecasts.files.json_size import ROW_KEY, check_size, check_text
 from forecasts.files.sheet import MOST_CELLS, MOST_COLUMNS, Report, Sheet
 from forecasts.files.workbook import cell_text
 
@@ -21,14 +22,14 @@ def is_json(text: str) -> bool:
 def read_json(text: str, name: str, wanted: str | None) -> dict[str, Sheet]:
     """Each table by the keys that lead to it, joined by points."""
     try:
+        check_text(text)
         document = _parse(text, name)
         tables = dict(_tables(document, ()))
     except RecursionError:
         raise InputError(Problem(f"is nested deeper than the limit of {MOST_DEPTH} levels", name)) from None
     except OverflowError:
-        raise InputError(
-            Problem(f"is past the limit of {MOST_COLUMNS:,} columns or {MOST_CELLS:,} cells", name)
-        ) from None
+        cause = f"is past the limit of {MOST_COLUMNS:,} columns or {MOST_CELLS:,} cells"
+        raise InputError(Problem(cause, name, fix="Split it, or remove columns.")) from None
     if wanted is not None and wanted not in tables:
         raise InputError(Problem(f"has no table {wanted!r}", name, fix=suggest(wanted, tables, "tables")))
     beside = document.items() if isinstance(document, dict) else ()
@@ -39,7 +40,7 @@ def read_json(text: str, name: str, wanted: str | None) -> dict[str, Sheet]:
 def _sheet(table: _Table, name: str, key: str, titles: tuple[str, ...]) -> Sheet:
     report = Report(name, has_lines=False, notes=[f"JSON table {key!r}" if key else "JSON"])
     rows = ((number, [cell_text(value) for value in row]) for number, row in enumerate([table[0], *table[1]]))
-    return Sheet(rows, report, titles)
+    return Sheet(rows, report, titles, filled_rows=sum(map(any, table[1])))
 
 
 def _parse(text: str, name: str) -> Any:
@@ -95,7 +96,7 @@ def _from_object(node: dict[str, Any]) -> _Table | None:
     if keyed := {name: column for name, column in node.items() if isinstance(column, dict) and _keyed_by_row(column)}:
         if not any(isinstance(cell, dict) for column in keyed.values() for cell in column.values()):
             keys = dict.fromkeys(key for column in keyed.values() for key in column)
-            _check_size(len(keyed), len(keys))
+            check_size(len(keyed), len(keys))
             return ["", *keyed], [[key, *(column.get(key) for column in keyed.values())] for key in keys]
         return None
     lists = {k: v for k, v in node.items() if isinstance(v, list) and v and not isinstance(v[0], dict | list)}
@@ -106,18 +107,13 @@ def _from_object(node: dict[str, Any]) -> _Table | None:
 
 def _keyed_by_row(node: dict[str, Any]) -> bool:
     """Whether the keys are stamps or row numbers rather than names."""
-    return bool(node) and all(re.match(r"\d+($|[-./: T]\d)", key) for key in node)
+    return bool(node) and all(map(ROW_KEY.match, node))
 
 
 def _from_records(records: list[dict[str, Any]]) -> _Table:
     names = list(dict.fromkeys(name for record in records for name in record))
-    _check_size(len(names), len(records))
+    check_size(len(names), len(records))
     return names, [[record.get(name) for name in names] for record in records]
-
-
-def _check_size(columns: int, rows: int) -> None:
-    if columns > MOST_COLUMNS or columns * rows > MOST_CELLS:
-        raise OverflowError
 
 
 def _flatten(record: dict[str, Any], path: tuple[str, ...] = ()) -> Iterator[tuple[str, Any]]:

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from config.errors import InputError
-from config.suggest import suggest
+from config.suggest import KnownNames
 from forecasts.files.kinds import TIMES, Kind, kind_of
 from forecasts.files.numbers import UNIT
-from forecasts.files.sheet import MOST_CELLS, MOST_COLUMNS, Report, Row, Sheet, quoted
+from forecasts.files.sheet import MOST_COLUMNS, Report, Row, Sheet, quoted
 
 _HEAD_ROWS = 150
 _UNIT_CELL = re.compile(rf"[\[(]?(?:in )?(?:{UNIT}|units?|Einheit|UTC|local|(?i:[ymdhsjt]{{2,4}}[-./: ]?)+|-|1)?[\])]?")
@@ -37,13 +37,24 @@ class Body:
 
     def matching(self, name: str) -> list[int]:
         """The columns of that name, or failing that of that name in another case or with other spacing."""
-        exact = [index for index, known in enumerate(self.names) if known == name]
-        return exact or [index for index, known in enumerate(self.names) if _loose(known) == _loose(name)]
+        alike = self._by_loose_name.get(_loose(name), [])
+        return [index for index in alike if self.names[index] == name] or alike
+
+    @cached_property
+    def _by_loose_name(self) -> dict[str, list[int]]:
+        columns: dict[str, list[int]] = {}
+        for index, name in enumerate(self.names):
+            columns.setdefault(_loose(name), []).append(index)
+        return columns
+
+    @cached_property
+    def _known(self) -> KnownNames:
+        return KnownNames(filter(None, self.names), "columns")
 
     def find(self, name: str) -> int:
         found = self.matching(name)
         if not found:
-            self.report.fail(f"has no column {quoted(name)}", suggest(name, filter(None, self.names), "columns"))
+            self.report.fail(f"has no column {quoted(name)}", self._known.suggest(name))
         if any(self.columns[other] != self.columns[found[0]] for other in found[1:]):
             self.report.fail(f"has {len(found)} columns named {quoted(name)}", "Rename all but one.")
         return found[0]
@@ -66,7 +77,7 @@ def find_body(sheet: Sheet, expected: Collection[str]) -> Body:
     if not head:
         raise NoTableError(report.problem("is empty"))
     if any(len(_trimmed(cells)) > MOST_COLUMNS for _, cells in head):
-        report.fail(f"has more than the limit of {MOST_COLUMNS:,} columns")
+        report.fail_as_too_wide()
     rows = [_trimmed(cells) for _, cells in head]
     named = _row_with_names(rows, expected)
     first = _first_data_row(rows, named, report, head[0][0])
@@ -75,6 +86,7 @@ def find_body(sheet: Sheet, expected: Collection[str]) -> Body:
     if header:
         report.notes.append(f"header on line {head[header][0]}")
     width = len(names)
+    report.check_cells(width * (sheet.filled_rows - first))  # Short rows are filled up to the header's width.
     numbers_end = Counter(map(_end_of_numbers, (cells for _, cells in head[first:]))).most_common(1)[0][0]
     cells, lines = _gather(chain(head[first:], filled), width, numbers_end, len(head[header][1]), sheet)
     names, units = ((row + [""] * width)[:width] for row in (names, units))
@@ -195,8 +207,7 @@ def _gather(
                 count = len(_trimmed(row)) if too_many else count
                 sheet.report.fail(f"has {count} cells, and the header has {width}", fix, line)
             row = (row + [""] * width)[:width]
-            if len(cells) > MOST_CELLS:
-                sheet.report.fail(f"has more than the limit of {MOST_CELLS:,} cells", "Split it, or remove columns.")
+            sheet.report.check_cells(len(cells))
         cells += row
         lines.append(line)
     return cells, lines

@@ -9,6 +9,7 @@ from config.errors import InputError, Problem
 MOST_BYTES = 100_000_000
 MOST_CELLS = 20_000_000
 MOST_COLUMNS = 1_000
+WIDEST_ROW = 20_000  # Empty cells at a row's end are no columns, and a spreadsheet may save 16,384 of them.
 
 Row = tuple[int, list[str]]
 
@@ -35,6 +36,13 @@ class Report:
     def fail(self, cause: str, fix: str | None = None, line: int | None = None, column: str = "") -> NoReturn:
         raise InputError(self.problem(cause, fix, line, column))
 
+    def check_cells(self, count: int) -> None:
+        if count > MOST_CELLS:
+            self.fail(f"has more than the limit of {MOST_CELLS:,} cells", "Split it, or remove columns.")
+
+    def fail_as_too_wide(self, line: int | None = None) -> NoReturn:
+        self.fail(f"has more than the limit of {MOST_COLUMNS:,} columns", line=line)
+
 
 @dataclass(frozen=True)
 class Sheet:
@@ -46,6 +54,8 @@ class Sheet:
     usual_decimal: str | None = None
     """The mark that this kind of file implies where its numbers do not tell."""
     is_text: bool = False
+    filled_rows: int = 0
+    """How many rows are known not to be empty, before any is read."""
 
 
 def quoted(text: str) -> str:

@@ -1,6 +1,7 @@
 """Reads the sheets of an Excel workbook."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -11,10 +12,11 @@ from typing import Any
 from config.errors import InputError, Problem
 from config.suggest import suggest
 from config.text import tidy
-from forecasts.files.sheet import MOST_CELLS, Exact, Report, Row, Sheet
+from forecasts.files.sheet import WIDEST_ROW, Exact, Report, Row, Sheet
 
 MOST_UNPACKED_BYTES = 500_000_000
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_PREFIX = re.compile(rb"<\w+:")
 _Sheets = dict[str, tuple[bool, Iterable[Iterable[Any]]]]
 
 
@@ -51,18 +53,37 @@ def _reading(name: str) -> Iterator[None]:
 def _new_sheets(data: bytes, name: str) -> _Sheets:
     import openpyxl
 
-    if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MOST_UNPACKED_BYTES:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    if sum(part.file_size for part in archive.infolist()) > MOST_UNPACKED_BYTES:
         raise InputError(Problem(f"unpacks to more than the limit of {MOST_UNPACKED_BYTES / 1e6:g} MB", name))
+    for part in archive.infolist():
+        if part.filename.endswith(".xml"):
+            _check_size(archive, part, Report(name))
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some programs declare a size that cuts the table short
     return {sheet.title: (sheet.sheet_state == "visible", sheet.values) for sheet in book.worksheets}
 
 
+def _check_size(archive: zipfile.ZipFile, part: zipfile.ZipInfo, report: Report) -> None:
+    """Counts tags, since reading as far as the limit would take minutes and gigabytes."""
+    cells = rows = texts = 0
+    with archive.open(part) as file:
+        while piece := file.read(1 << 20):
+            if b":c>" in piece or b":si>" in piece:
+                piece = _PREFIX.sub(b"<", piece)
+            cells += piece.count(b"<c ") + piece.count(b"<c>")
+            rows += piece.count(b"<row")
+            texts += piece.count(b"<si>")
+            report.check_cells(max(cells, texts))
+    if rows and cells > rows * WIDEST_ROW:
+        report.fail_as_too_wide()
+
+
 def _old_sheets(data: bytes) -> _Sheets:
     import xlrd
 
-    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
+    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:
@@ -81,8 +102,7 @@ def _rows(rows: Iterable[Iterable[Any]], report: Report) -> Iterator[Row]:
             if (row := next(numbered, None)) is None:
                 return
             cells = [cell_text(value) for value in row[1]]
-        if (cells_seen := cells_seen + len(cells) + 1) > MOST_CELLS:
-            report.fail(f"has more than the limit of {MOST_CELLS:,} cells", "Split it, or remove columns.")
+        report.check_cells(cells_seen := cells_seen + len(cells) + 1)
         yield row[0], cells
 
 
