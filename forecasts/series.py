@@ -8,6 +8,12 @@ from numpy.typing import ArrayLike, NDArray
 from forecasts.grid import TimeGrid
 
 
+def merged_times(*parts: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Each time once, in order. As the parts are sorted already, this is many times faster than np.unique."""
+    times = np.sort(np.concatenate(parts), kind="stable")
+    return times[np.append(True, times[1:] != times[:-1])]
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
     """`values[i]` holds from `starts[i]` to `ends[i]`, in Unix seconds.
@@ -51,7 +57,7 @@ class Series:
             return np.full(len(grid), np.nan)
         # Each piece lies in one step and in at most one interval. Summing pieces, unlike taking differences of a
         # running total, gives back a value that fills a step exactly.
-        cuts = np.unique(np.concatenate((edges, starts, ends)).clip(edges[0], edges[-1]))
+        cuts = merged_times(edges, starts.clip(edges[0]), ends.clip(max=edges[-1]))
         interval = np.searchsorted(starts, cuts[:-1], "right") - 1
         pieces = np.where((interval >= 0) & (cuts[:-1] < ends[interval]), values[interval], np.nan)
         step = np.searchsorted(edges, cuts[:-1], "right") - 1

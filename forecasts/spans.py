@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from forecasts.series import Series
+from forecasts.series import Series, merged_times
 
 HOUR, DAY = 3600, 86400
 FOREVER = 2**40
@@ -39,7 +39,7 @@ def overlay(top: Series, bottom: Series) -> Series:
     """`top` where it has values, and `bottom` elsewhere."""
     if not len(top) or not len(bottom):
         return top if len(top) else bottom
-    edges = np.unique(np.concatenate((top.starts, top.ends, bottom.starts, bottom.ends)))
+    edges = merged_times(top.starts, top.ends, bottom.starts, bottom.ends)
     inside = top.starts.searchsorted(edges) - 1
     edges = edges[(inside < 0) | (edges >= top.ends[inside])]
     values = values_at(top, edges[:-1])
@@ -61,6 +61,14 @@ def covered(series: Series) -> list[Span]:
     breaks = series.starts[1:] > series.ends[:-1]
     starts, ends = series.starts[np.append(True, breaks)], series.ends[np.append(breaks, True)]
     return list(zip(starts.tolist(), ends.tolist(), strict=True))
+
+
+def common(some: Sequence[Span], others: Sequence[Span]) -> list[Span]:
+    """The stretches that lie in both. Neither may overlap itself."""
+    edges = np.array([*some, *others], np.int64).reshape(-1, 2)
+    starts, ends = np.sort(edges[:, 0])[1:], np.sort(edges[:, 1])[:-1]
+    both = starts < ends
+    return list(zip(starts[both].tolist(), ends[both].tolist(), strict=True))
 
 
 def local_seconds(moments: NDArray[np.int64], timezone: str) -> NDArray[np.int64]:

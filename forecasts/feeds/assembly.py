@@ -1,13 +1,15 @@
 """Builds one series for one period from its feeds, and from whatever must stand in for them."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
+from operator import itemgetter
 
 from config.errors import Problem
 from forecasts.feeds.results import Note, NoteKind
 from forecasts.feeds.source import Source
 from forecasts.feeds.standins import bridge, typical
 from forecasts.series import Series
-from forecasts.spans import EMPTY, FOREVER, Span, covered, cut, describe, gaps, overlay
+from forecasts.spans import EMPTY, FOREVER, Span, common, covered, cut, describe, gaps, overlay
 
 
 class Assembly:
@@ -57,9 +59,7 @@ class Assembly:
             if not self.missing:
                 return
             latest = source.latest(self.name, *self.span)
-            faults = [
-                f for f in latest.faults_between(*self.span) if any(f.start < b and f.end > a for a, b in self.missing)
-            ]
+            faults = [fault for fault in latest.faults_between(*self.span) if self._lacks_some(fault.start, fault.end)]
             for verdict in dict.fromkeys(fault.verdict for fault in faults):
                 alike = [fault for fault in faults if fault.verdict == verdict]
                 spans = [(max(fault.start, self.span[0]), min(fault.end, self.span[1])) for fault in alike]
@@ -76,6 +76,10 @@ class Assembly:
             else:
                 self._add(series, source)
 
+    def _lacks_some(self, start: int, end: int) -> bool:
+        at = bisect_right(self.missing, start, key=itemgetter(1))
+        return at < len(self.missing) and self.missing[at][0] < end
+
     def _bridge(self, backup: bool, trusting: bool) -> None:
         for source in self._tier(backup):
             if self.missing and not source.overrules:
@@ -85,7 +89,7 @@ class Assembly:
                 self._add(filled, source, "filled", "is missing, and was filled from the values beside the gap")
 
     def _add(self, layer: Series, source: Source, kind: NoteKind | None = None, what: str = "") -> None:
-        if kind and (spans := [span for gap in self.missing for span in covered(cut(layer, *gap))]):
+        if kind and (spans := common(self.missing, covered(cut(layer, *self.span)))):
             self._note(kind, source, spans, what)
         self.series = overlay(self.series, cut(layer, *self.span))
         self.missing = gaps(self.series, *self.span)

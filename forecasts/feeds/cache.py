@@ -9,6 +9,8 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from pydantic_core import to_json
+
 from forecasts.series import Series
 
 log = logging.getLogger(__name__)
@@ -41,8 +43,8 @@ class Cache:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         handle, draft = tempfile.mkstemp(dir=self.path.parent, suffix=".tmp")
         try:
-            with os.fdopen(handle, "w") as file:
-                file.write(json.dumps({"series": parts, "facts": facts}))
+            with os.fdopen(handle, "wb") as file:
+                file.write(to_json({"series": parts, "facts": facts}))
                 file.flush()
                 os.fsync(file.fileno())
             Path(draft).replace(self.path)

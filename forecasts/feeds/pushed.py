@@ -1,44 +1,54 @@
 """Series that another system sends."""
 
 import threading
-from itertools import pairwise
-from typing import Self
+from collections.abc import Iterator
+from itertools import islice
+from typing import Annotated, Self
 
 import numpy as np
-from pydantic import AwareDatetime, Field, model_validator
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
 
 from config.errors import InputError, Problem
 from config.feed_basics import FeedBase
-from config.fields import Duration, Section
-from config.suggest import suggest
+from config.fields import Duration
+from config.messages import MOST_PROBLEMS, ByName, Instant, Message, shortened
+from config.suggest import KnownNames
 from forecasts.feeds.cache import Cache
+from forecasts.feeds.screening import invalid_stretches
 from forecasts.feeds.source import AHEAD_SECONDS, Held, Setting, Source
 from forecasts.feeds.standins import HISTORY_SECONDS
 from forecasts.series import Series
 from forecasts.spans import EMPTY, FOREVER, HOUR, cut, describe, overlay
 
+# Each push screens and saves all that is held, so this bounds its cost.
+MOST_HELD = 1_000_000
 
-class PushedForecast(Section, extra="ignore"):
+
+class PushedForecast(Message, extra="ignore"):
     """The body of POST /api/v1/forecasts. What `steadyhub forecast --json` prints is one."""
 
-    times: tuple[AwareDatetime, ...] = Field(min_length=1, max_length=20_000)
+    times: tuple[Instant, ...] = Field(min_length=1, max_length=20_000, fail_fast=True)
     """The start of each interval, with its offset."""
-    series: dict[str, tuple[float | None, ...]] = Field(min_length=1)
+    series: ByName[Annotated[tuple[float | None, ...], Field(fail_fast=True)]] = Field(min_length=1)
     """A value for each time. null leaves that interval as it was."""
     step: Duration | None = None
     """How long each value lasts. Default: until the next time, and the last as long as the one before."""
 
     @model_validator(mode="after")
     def _is_coherent(self) -> Self:
-        if any(int(later.timestamp()) <= int(earlier.timestamp()) for earlier, later in pairwise(self.times)):
+        if (np.diff(self._starts()) <= 0).any():
             raise ValueError("`times` must run forward")
         for name, values in self.series.items():
             if len(values) != len(self.times):
-                raise ValueError(f"{name!r} has {len(values)} values for {len(self.times)} times")
+                raise ValueError(f"{shortened(name)!r} has {len(values)} values for {len(self.times)} times")
         return self
 
+    def _starts(self) -> NDArray[np.int64]:
+        return np.array([int(time.timestamp()) for time in self.times])
+
     def as_series(self) -> dict[str, Series]:
-        starts = np.array([int(time.timestamp()) for time in self.times])
+        starts = self._starts()
         last = starts[-1] - starts[-2] if len(starts) > 1 else HOUR
         ends = np.append(starts[1:], starts[-1] + last)
         if self.step:
@@ -58,16 +68,17 @@ class PushedSource(Source):
         self.held = self._holding(series, facts.get("updated"))
 
     def push(self, body: PushedForecast, now: float | None) -> None:
+        _refuse(self._unknown(body))
         delivery = body.as_series()
         present = body.times[0].timestamp() if now is None else now
-        if problems := [problem for name, series in delivery.items() for problem in self._check(name, series, present)]:
-            raise InputError(*problems)
+        _refuse(problem for name, series in delivery.items() for problem in self._check(name, series, present))
         with self._lock:
             series = {name: found.given for name, found in self.held.latest.items()}
             series |= {
                 name: overlay(self.unbiased(name, new), series.get(name, EMPTY)) for name, new in delivery.items()
             }
-            series = {name: cut(one, present - HISTORY_SECONDS, FOREVER) for name, one in series.items()}
+            oldest = _oldest_kept(series, present)
+            series = {name: cut(one, oldest, FOREVER) for name, one in series.items()}
             self.cache.save(series, updated=present)
             self.held = self._holding(series, present)
 
@@ -75,13 +86,30 @@ class PushedSource(Source):
         latest = {name: self.screened(name, one) for name, one in series.items()}
         return Held(latest, {name: found.trusted for name, found in latest.items()}, updated)
 
+    def _unknown(self, body: PushedForecast) -> Iterator[Problem]:
+        known = KnownNames(self.setting.roles, "series")
+        for name in body.series:
+            if name not in known:
+                yield Problem("no device reads this series", place=f"series.{shortened(name)}", fix=known.suggest(name))
+
     def _check(self, name: str, series: Series, now: float) -> list[Problem]:
         place, timezone = f"series.{name}", self.setting.timezone
-        if name not in self.setting.roles:
-            return [
-                Problem("no device reads this series", place=place, fix=suggest(name, self.setting.roles, "series"))
-            ]
         if len(series) and (series.starts[0] < now - HISTORY_SECONDS or series.ends[-1] > now + AHEAD_SECONDS):
             return [Problem("times must lie from 28 days before the present to 35 days after it", place=place)]
-        faults = [fault for fault in self.screened(name, series).faults if fault.verdict == "invalid"]
-        return [Problem(f"{f.what}, at {describe([(f.start, f.end)], timezone)}", place=place) for f in faults[:5]]
+        faults = islice(invalid_stretches(series, self.setting.roles[name]), 5)
+        return [Problem(f"{f.what}, at {describe([(f.start, f.end)], timezone)}", place=place) for f in faults]
+
+
+def _refuse(problems: Iterator[Problem]) -> None:
+    if first := list(islice(problems, MOST_PROBLEMS)):
+        raise InputError(*first)
+
+
+def _oldest_kept(series: dict[str, Series], now: float) -> float:
+    """Past values give way to keep within `MOST_HELD`. Raises InputError if that is not enough."""
+    ends = np.concatenate([one.ends for one in series.values()])
+    last_dropped = np.partition(ends, -MOST_HELD - 1)[-MOST_HELD - 1] if len(ends) > MOST_HELD else 0
+    if last_dropped > now:
+        cause = f"with those pushed before, more than the limit of {MOST_HELD:,} values would lie ahead"
+        raise InputError(Problem(cause, place="series", fix="Push longer intervals."))
+    return max(now - HISTORY_SECONDS, last_dropped)

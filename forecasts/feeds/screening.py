@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Literal
+from itertools import repeat
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,8 +21,7 @@ _BEYOND_THE_SITE = 10
 Verdict = Literal["invalid", "contradicted", "odd", "clipped"]
 
 
-@dataclass(frozen=True)
-class Fault:
+class Fault(NamedTuple):
     """`invalid` cannot be solved with, `contradicted` is at odds with the series' past, and `odd` is only doubted."""
 
     verdict: Verdict
@@ -46,11 +46,10 @@ def screen(series: Series, role: Role, frozen_after: timedelta | None) -> Screen
     if not len(series):
         return Screened(series, series)
     values = series.values
-    noise = (role.lowest == 0) & (values < 0) & (values >= -max(_NOISE * values.max(), 0.01))
-    invalid = ~noise & ((values < role.lowest) | (values > role.highest))
+    noise, invalid = _noise_and_invalid(values, role)
     faults = [
         *_faults(series, noise, "clipped", "is just below zero ({:g}), and is taken as zero"),
-        *_faults(series, invalid, "invalid", "is {:g} but " + role.allowed),
+        *invalid_stretches(series, role),
     ]
     given = select(Series(series.starts, series.ends, np.where(noise, 0, values)), ~invalid)
     if role.moves and len(given):
@@ -62,11 +61,26 @@ def screen(series: Series, role: Role, frozen_after: timedelta | None) -> Screen
     return Screened(given, select(given, trusted), tuple(faults))
 
 
+def invalid_stretches(series: Series, role: Role) -> Iterator[Fault]:
+    return _faults(series, _noise_and_invalid(series.values, role)[1], "invalid", "is {:g} but " + role.allowed)
+
+
+def _noise_and_invalid(values: NDArray[np.float64], role: Role) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    noise = (role.lowest == 0) & (values < 0) & (values >= -max(_NOISE * values.max(initial=0), 0.01))
+    return noise, ~noise & ((values < role.lowest) | (values > role.highest))
+
+
 def _faults(series: Series, found: NDArray[np.bool_], verdict: Verdict, what: str) -> Iterator[Fault]:
     """One fault for each unbroken run of `found`, quoting its most extreme value."""
-    for first, last in np.flatnonzero(np.diff(found, prepend=False, append=False)).reshape(-1, 2):
-        run = series.values[first:last]
-        yield Fault(verdict, int(series.starts[first]), int(series.ends[last - 1]), what.format(run[abs(run).argmax()]))
+    firsts, lasts = np.flatnonzero(np.diff(found, prepend=False, append=False)).reshape(-1, 2).T
+    if verdict != "contradicted" and len(firsts):
+        # These are only told, and to the minute. One for every other second would cost time and tell no more.
+        is_apart = series.starts[firsts[1:]] - series.ends[lasts[:-1] - 1] >= 60
+        firsts, lasts = firsts[np.append(True, is_apart)], lasts[np.append(is_apart, True)]
+    values = np.where(found, series.values, np.nan)
+    least, most = np.fmin.reduceat(values, firsts), np.fmax.reduceat(values, firsts)
+    texts = map(what.format, np.where(-least > most, least, most).tolist())
+    return map(Fault, repeat(verdict), series.starts[firsts].tolist(), series.ends[lasts - 1].tolist(), texts)
 
 
 def _too_large(series: Series, role: Role) -> Iterator[Fault]:

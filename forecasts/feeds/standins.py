@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forecasts.series import Series
-from forecasts.spans import DAY, EMPTY, FOREVER, cut, gaps, local_seconds, overlay, values_at, weekdays
+from forecasts.spans import DAY, EMPTY, FOREVER, cut, gaps, local_seconds, values_at, weekdays
 
 HISTORY_SECONDS = 28 * DAY
 SLOT = 900
@@ -15,19 +15,19 @@ _HALF_LIFE_SECONDS = 4 * DAY
 def bridge(series: Series, start: int, end: int, longest: int) -> Series:
     """Values for the short gaps between `start` and `end`: a straight line across, or the first value held back."""
     near = cut(series, start - longest - DAY, end + longest + DAY)
-    filled = EMPTY
-    for gap_start, _ in gaps(near, start, end):
-        after = int(near.starts.searchsorted(gap_start))
-        if after == len(near):
-            continue
-        first, last = int(near.ends[after - 1]) if after else gap_start, int(near.starts[after])
-        if last - first > longest:
-            continue
-        beside = slice(max(after - 1, 0), after + 1)
-        edges = np.append(np.arange(first, last, (near.ends - near.starts)[beside].min()), last)
-        line = np.interp(edges[:-1] + edges[1:], (near.starts + near.ends)[beside], near.values[beside])
-        filled = overlay(filled, Series(edges[:-1], edges[1:], line))
-    return cut(filled, start, end)
+    if not len(near):
+        return EMPTY
+    gap_starts = np.array([first for first, _ in gaps(near, start, end) if first < near.starts[-1]], np.int64)
+    after = near.starts.searchsorted(gap_starts)
+    before, lengths = np.maximum(after - 1, 0), near.ends - near.starts
+    firsts, lasts = np.where(after > 0, near.ends[before], gap_starts), near.starts[after]
+    # A gap is filled in steps as long as the shorter of its two neighbours.
+    steps = np.minimum(lengths[before], lengths[after])
+    counts = np.where(lasts - firsts > longest, 0, -((firsts - lasts) // steps))
+    gap = np.repeat(np.arange(len(counts)), counts)
+    starts = firsts[gap] + steps[gap] * (np.arange(len(gap)) - (counts.cumsum() - counts)[gap])
+    ends = np.minimum(starts + steps[gap], lasts[gap])
+    return cut(Series(starts, ends, np.interp(starts + ends, near.starts + near.ends, near.values)), start, end)
 
 
 def typical(history: Series, start: int, end: int, timezone: str) -> Series:

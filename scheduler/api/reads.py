@@ -8,6 +8,7 @@ from fastapi import APIRouter, HTTPException, Query
 from fastapi.responses import JSONResponse, Response
 from prometheus_client import generate_latest
 
+from config.fields import YEARS
 from scheduler.api.documents import outages_json, pins_json, run_json, setpoints_json, summary_json
 from scheduler.daemon.metrics import registry_of
 from scheduler.daemon.service import Service
@@ -52,6 +53,8 @@ def read_routes(service: Service) -> APIRouter:
         status = daemon.status
         if level not in LEVELS:
             raise HTTPException(404, f"The levels are {', '.join(LEVELS)}.")
+        if day and day.year not in YEARS:
+            raise HTTPException(422, f"date: expected a year from {YEARS[0]} to {YEARS[-1]}")
         if day and level != "day_ahead":
             raise HTTPException(422, "Only day_ahead takes a date.")
         if not (run := status.memory.plans.get(day) if day else status.latest(level)):

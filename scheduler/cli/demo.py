@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from scheduler.cli.serving import check_speed, exit_within, start_log, stop_on_signals, temporary_folder
+from scheduler.cli.serving import (
+    check_speed,
+    collect_garbage_less_often,
+    exit_within,
+    start_log,
+    stop_on_signals,
+    temporary_folder,
+)
 
 if TYPE_CHECKING:
     from scheduler.api.access import Address
@@ -22,6 +29,7 @@ def demo(
     check_speed(speed)
     is_stopping = stop_on_signals()
     start_log()
+    collect_garbage_less_often()
     print("Starting the swap-station park. Its forecasts, outturn and failures are made up.", file=sys.stderr)
 
     from scheduler.api.access import Address

@@ -11,7 +11,15 @@ import typer
 
 from config.errors import InputError, NoResultError, Problem
 from scheduler.cli.common import SiteArgument, print_json
-from scheduler.cli.serving import check_speed, exit_within, parse_time, start_log, stop_on_signals, temporary_folder
+from scheduler.cli.serving import (
+    check_speed,
+    collect_garbage_less_often,
+    exit_within,
+    parse_time,
+    start_log,
+    stop_on_signals,
+    temporary_folder,
+)
 
 if TYPE_CHECKING:
     from config.site import Site
@@ -41,6 +49,7 @@ def run(
     _check_flags(simulate, start, until, speed)
     is_stopping = stop_on_signals()
     start_log(verbose)
+    collect_garbage_less_often()
 
     import logging
 

@@ -1,5 +1,6 @@
-"""What `run` and `demo` share: signals, the log, and times given as flags."""
+"""What `run` and `demo` share: signals, the log, memory, and times given as flags."""
 
+import gc
 import math
 import os
 import signal
@@ -51,6 +52,11 @@ def start_log(verbose: bool = False) -> None:
         logging.getLogger(name).setLevel(logging.DEBUG if verbose else logging.INFO)
     # It warns of every tick that finds the last one still busy, which is harmless.
     logging.getLogger("apscheduler").setLevel(logging.ERROR)
+
+
+def collect_garbage_less_often() -> None:
+    """By default, reading a body of a million lists starts full collections that stop every thread for a second."""
+    gc.set_threshold(20_000)
 
 
 @contextmanager

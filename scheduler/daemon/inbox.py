@@ -6,12 +6,13 @@ Each method raises InputError or StoreError and has then changed nothing, or ret
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import Any
 
-from pydantic import AwareDatetime, BaseModel, Field, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
 from config.errors import InputError, Problem
-from config.fields import Section
+from config.messages import MOST_PROBLEMS, Instant, Message, shortened
 from forecasts.feeds import PushedForecast
 from scheduler.daemon.core import Daemon
 from scheduler.daemon.history import measured_samples
@@ -19,22 +20,21 @@ from scheduler.operation.measurement import Measurement
 from scheduler.store.errors import StoreError
 
 _LONGEST_ORDER_SECONDS = 10 * 366 * 86400
-_MOST_PROBLEMS = 20
 
 
-class DeviceName(Section):
+class DeviceName(Message):
     device: str = Field(max_length=1000)
 
 
 class OutageReport(DeviceName):
-    until: AwareDatetime | None = None
+    until: Instant | None = None
     """When it is expected back, with an offset. Default: when the outage is ended."""
 
 
 class PinRequest(DeviceName):
     kw: float = Field(strict=True)
     """Into the bus that the device is rated on. Negative charges a store."""
-    until: AwareDatetime | None = None
+    until: Instant | None = None
     """With an offset. Default: until the pin is removed."""
 
 
@@ -43,6 +43,8 @@ class Inbox:
     daemon: Daemon
 
     def measure(self, measurement: Measurement) -> None:
+        # The controller checks it too, but under the lock, where looking for near names would hold up the jobs.
+        measurement.check(self.daemon.status.site, self.daemon.clock.now())
         with self.daemon.changing() as change:
             controller, before = change.controller, set(change.controller.outages)
             controller.measure(measurement, change.now)
@@ -110,9 +112,9 @@ def refusal_of(errors: Iterable[Mapping[str, Any]]) -> InputError:
     problems = [
         Problem(
             error["msg"].removeprefix("Value error, "),
-            place=".".join(str(key)[:80] for key in error["loc"]).removeprefix("body.") or "body",
+            place=".".join(shortened(str(key)) for key in error["loc"]).removeprefix("body.") or "body",
         )
-        for error in list(errors)[:_MOST_PROBLEMS]
+        for error in islice(errors, MOST_PROBLEMS)
     ]
     return InputError(*problems)
 

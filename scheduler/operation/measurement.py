@@ -1,47 +1,54 @@
 """What the plant reports."""
 
 from collections.abc import Collection, Iterator
+from itertools import islice
 from typing import Annotated
 
-from pydantic import AwareDatetime, Field
+from pydantic import AfterValidator, Field
 
 from config.devices import Storage, Supply, SwapStation
 from config.errors import InputError, Problem
-from config.fields import Fraction, NonNegative, Section
+from config.fields import LARGEST_NUMBER, Fraction
+from config.messages import MOST_PROBLEMS, ByName, Instant, Message, shortened
 from config.site import Site
-from config.suggest import suggest
+from config.suggest import KnownNames
 
 CLOCK_SKEW_SECONDS = 60
 
+_Reading = Annotated[float, Field(ge=-1e9, le=1e9)]
+_Amount = Annotated[float, Field(ge=0, le=1e9)]
+_Total = Annotated[float, Field(ge=0, le=LARGEST_NUMBER)]
+_Names = Annotated[list[str], Field(fail_fast=True), AfterValidator(lambda names: list(dict.fromkeys(names)))]
 
-class Measurement(Section):
+
+class Measurement(Message):
     """Any part of the plant's state. What is left out is not known; zero is a reading."""
 
-    time: AwareDatetime | None = None
+    time: Instant | None = None
     """When the readings were taken. Default: on arrival."""
-    since: AwareDatetime | None = None
+    since: Instant | None = None
     """Given if `series` holds means, over the time from here to `time`."""
-    soc: dict[str, Fraction] = Field(default_factory=dict)
+    soc: ByName[Fraction] = Field(default_factory=dict)
     """Per store, as a fraction of its capacity."""
-    batteries: dict[str, Annotated[list[NonNegative], Field(min_length=2, max_length=5000)]] = Field(
+    batteries: ByName[Annotated[list[_Amount], Field(min_length=2, max_length=5000, fail_fast=True)]] = Field(
         default_factory=dict
     )
     """Per station, the count in each band, emptiest first. Each band may be cut into equal parts."""
-    on: dict[str, bool] = Field(default_factory=dict)
+    on: ByName[bool] = Field(default_factory=dict)
     """Per unit with a commitment."""
-    power_kw: dict[str, Annotated[float, Field(ge=-1e9, le=1e9)]] = Field(default_factory=dict)
+    power_kw: ByName[_Reading] = Field(default_factory=dict)
     """Per device, into the bus that it is rated on."""
-    series: dict[str, Annotated[float, Field(ge=-1e9, le=1e9)]] = Field(default_factory=dict)
+    series: ByName[_Reading] = Field(default_factory=dict)
     """What loads, weather and the like really are. A renewable's series is what it could give, uncurtailed."""
-    out: list[str] | None = None
+    out: _Names | None = None
     """All the devices that the plant knows to have failed. Those that it named before and now leaves out are back."""
-    month_peak_kw: dict[str, NonNegative] = Field(default_factory=dict)
-    discharged_today_kwh: dict[str, NonNegative] = Field(default_factory=dict)
-    co2_today_kg: NonNegative | None = None
+    month_peak_kw: ByName[_Amount] = Field(default_factory=dict)
+    discharged_today_kwh: ByName[_Total] = Field(default_factory=dict)
+    co2_today_kg: _Total | None = None
 
     def check(self, site: Site, now: float) -> None:
-        """Raises InputError, with everything that does not fit the site."""
-        if problems := list(self._problems(site, now)):
+        """Raises InputError, with the first few things that do not fit the site."""
+        if problems := list(islice(self._problems(site, now), MOST_PROBLEMS)):
             raise InputError(*problems)
 
     def _problems(self, site: Site, now: float) -> Iterator[Problem]:
@@ -62,10 +69,11 @@ class Measurement(Section):
             "discharged_today_kwh": (stores, "stores"),
         }
         for key, (names, kind) in known.items():
+            own = KnownNames(names, kind)
             for name in getattr(self, key) or ():
-                if name not in names:
+                if name not in own:
                     yield Problem(
-                        f"{name!r} is not one of the site's {kind}", place=key, fix=suggest(name, names, kind)
+                        f"{shortened(name)!r} is not one of the site's {kind}", place=key, fix=own.suggest(name)
                     )
         for name, counts in self.batteries.items():
             if name in stations and (len(counts) - 1) % ((bands := len(stations[name].initial_batteries)) - 1):

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from forecasts.grid import TimeGrid
 from forecasts.series import Series
+from forecasts.spans import common
 
 
 def on(series, *edges):
@@ -39,3 +40,8 @@ def test_means_equal_those_taken_second_by_second(pieces, edges):
     seconds, edges = np.append(np.repeat(values, lengths), [np.nan] * 60), sorted(edges)
     expected = [seconds[edges[t] : edges[t + 1]].mean() for t in range(len(edges) - 1)]
     np.testing.assert_allclose(on(series, *edges), expected, atol=1e-12)
+
+
+def test_the_stretches_that_two_lists_have_in_common():
+    assert common([(0, 10), (20, 30), (40, 50)], [(5, 25), (26, 27), (30, 40)]) == [(5, 10), (20, 25), (26, 27)]
+    assert common([(0, 10)], []) == common([], []) == []
