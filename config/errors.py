@@ -30,7 +30,7 @@ class InputError(Exception):
         return "\n".join(map(str, self.problems))
 
 
-class UnreadableError(InputError):
+class FileAccessError(InputError):
     """The system would not hand over a file. That may pass with no change to the file."""
 
 

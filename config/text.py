@@ -7,7 +7,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-from config.errors import InputError, Problem, UnreadableError
+from config.errors import FileAccessError, InputError, Problem
 from config.suggest import did_you_mean
 
 # UTF-32 comes first: its little-endian mark begins with UTF-16's.
@@ -42,7 +42,7 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
         beside = [other.name for other in path.parent.glob("*") if other.name != path.name]
         raise InputError(Problem("no such file", str(path), fix=did_you_mean(path.name, beside))) from None
     except OSError as error:
-        raise UnreadableError(Problem(f"cannot be read: {error.strerror}", str(path))) from None
+        raise FileAccessError(Problem(f"cannot be read: {error.strerror}", str(path))) from None
     refuse_if_large(len(data), most_bytes, str(path))
     return data
 

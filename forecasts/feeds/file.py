@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 
-from config.errors import InputError, Problem, UnreadableError
+from config.errors import FileAccessError, InputError, Problem
 from config.feeds import FileFeed
 from forecasts.feeds.source import Setting, Source
 from forecasts.files import read_table
@@ -40,7 +40,7 @@ class FileSource(Source):
                 self.accept(self._read(), changed, now)
             except InputError as error:
                 self.problems = error.problems
-                self._version = None if isinstance(error, UnreadableError) else version
+                self._version = None if isinstance(error, FileAccessError) else version
         if now is not None and not self.problems and self._kept_on != now // DAY:
             self._kept_on = now // DAY
             # On a simulated clock the file's own date lies in the future.

@@ -25,6 +25,7 @@ def create_app(service: Service, access: Access) -> ASGIApp:
     app.include_router(dashboard_routes(service))
     for kind in (InputError, RequestValidationError, StoreError):
         app.add_exception_handler(kind, _refuse)
+    app.add_exception_handler(400, _refuse_unparsed)
     return Gate(app, access, lambda: service.daemon.status.site.daemon.allowed_hosts)
 
 
@@ -36,3 +37,8 @@ async def _refuse(_request: Request, error: Exception) -> JSONResponse:
     if isinstance(error, RequestValidationError):
         error = refusal_of(error.errors())
     return JSONResponse({"detail": str(error).encode(errors="replace").decode()}, 422)
+
+
+async def _refuse_unparsed(_request: Request, _error: Exception) -> JSONResponse:
+    """FastAPI answers 400, with no cause, where the JSON parser fails on anything but syntax."""
+    return JSONResponse({"detail": "body: is not UTF-8, is nested too deeply, or has a number that is too long"}, 422)

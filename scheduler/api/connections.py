@@ -13,7 +13,7 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 SEND_SECONDS = 10
 READ_SECONDS = 60  # Longer, since the kernel takes an answer in bursts of up to megabytes.
 SLOWEST_BYTES_PER_SECOND = 1000
-MOST_CHUNKS = 20_000
+MOST_CHUNKS = 10_000
 _MOST_CONNECTIONS = 1000
 
 

@@ -27,9 +27,14 @@ def version_of(path: Path) -> tuple[int, ...]:
 
 
 def read_site(path: Path, cache: Path) -> tuple[Site, Feeds]:
+    site = _operated_site(path)
+    return site, Feeds(site, cache)
+
+
+def _operated_site(path: Path) -> Site:
     site = load_site(path).as_built()
     check_tls(site.daemon.mqtt)
-    return site, Feeds(site, cache)
+    return site
 
 
 class SiteFile:
@@ -82,9 +87,9 @@ class SiteFile:
                 change.tell("site", f"The edited site file was refused: {trouble[:2000]}")
 
     def _reload(self) -> None:
-        daemon = self._daemon
+        daemon, site = self._daemon, _operated_site(self.path)
         with daemon.feeds_lock:
-            site, feeds = read_site(self.path, daemon.store.directory / "feeds")
+            feeds = Feeds(site, daemon.store.directory / "feeds")
             if problems := feeds.problems():
                 raise InputError(*problems)
             if site == self._site:

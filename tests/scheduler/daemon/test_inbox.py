@@ -120,6 +120,11 @@ def test_a_number_out_of_range_is_refused_wherever_it_stands(unchanged, number):
         assert all(text.startswith(place) for text in refusals(unchanged, route, body)), body
 
 
+def test_a_number_too_long_to_parse_is_refused(unchanged):
+    answer = unchanged.http.post("/api/v1/measurements", content=f'{{"co2_today_kg": {"9" * 5000}}}')
+    assert answer.status_code == 422 and "number" in answer.json()["detail"]
+
+
 def test_a_query_out_of_range_is_refused(unchanged):
     queries = ["schedules/day_ahead?date=0001-01-01", "schedules/day_ahead?date=9999-12-31", f"runs?limit={10**30}"]
     assert [unchanged.http.get(f"/api/v1/{query}").status_code for query in queries] == [422] * 3
