@@ -6,6 +6,7 @@ python -m benchmarks.worst_requests --devices 300 --series 40
 
 A job starts under the scheduler's lock. So a second client keeps sending a write that needs the lock and changes
 nothing, until the request is answered and the runs that it caused are over. Its longest wait is the delay to a job.
+The daemon's processor time until the answer, that client's share included, depends less on what else the machine does.
 """
 
 import argparse
@@ -19,6 +20,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
+from os import getloadavg
 from pathlib import Path
 
 import httpx
@@ -128,8 +130,8 @@ def publish(plant: Plant, request: Request) -> str:
     return "refused" if len(refusals) > 1 else "taken"
 
 
-def measure(daemon: DaemonProcess, send: Callable[[], str]) -> tuple[str, float, float]:
-    """The answer, the seconds until it came, and the longest wait for the scheduler's lock."""
+def measure(daemon: DaemonProcess, send: Callable[[], str]) -> tuple[str, float, float, float]:
+    """The answer, the seconds and processor seconds until it came, and the longest wait for the scheduler's lock."""
     is_over = threading.Event()
 
     def longest_wait() -> float:
@@ -143,12 +145,13 @@ def measure(daemon: DaemonProcess, send: Callable[[], str]) -> tuple[str, float,
         waiting = pool.submit(longest_wait)
         try:
             time.sleep(0.1)
-            began = time.perf_counter()
+            began, used = time.perf_counter(), sum(daemon.process.cpu_times()[:2])
             answer, seconds = send(), time.perf_counter() - began
+            used = sum(daemon.process.cpu_times()[:2]) - used
             eventually(lambda: not {"intraday", "real_time"} & set(daemon.get("status")["running"]), 600)
         finally:
             is_over.set()
-        return answer, seconds, waiting.result()
+        return answer, seconds, used, waiting.result()
 
 
 def main() -> None:
@@ -165,7 +168,7 @@ def main() -> None:
         daemon = stack.enter_context(DaemonProcess("run", folder / "site.yaml", log=folder / "log"))
         eventually(lambda: daemon.answers("/api/v1/schedules/day_ahead") and not daemon.get("status")["running"], 300)
         plant, now, results = broker and broker.plant(), time.time(), []
-        print("| Request | Route | By | Answer | Seconds | Delay to a job |\n|---|---|---|---|---|---|")
+        print("| Request | Route | By | Answer | Seconds | Processor | Delay to a job |", "|---" * 7 + "|", sep="\n")
         for request in (*faulty_requests(series, now), *valid_requests(options.devices, series, now)):
             if options.names and not any(part in request.name for part in options.names):
                 continue
@@ -173,13 +176,14 @@ def main() -> None:
             if plant and request.route in TOPICS and not request.chunk_bytes:
                 senders["MQTT"] = partial(publish, plant, request)
             for way, send in senders.items():
-                answer, seconds, delay = measure(daemon, send)
-                results.append((seconds, delay))
-                row = (request.name, request.route, way, answer, f"{seconds:.2f}", f"{delay:.2f}")
+                answer, *figures = measure(daemon, send)
+                results.append(figures)
+                row = (request.name, request.route, way, answer, *(f"{one:.2f}" for one in figures))
                 print(f"| {' | '.join(row)} |", flush=True)
-        slowest, delay = map(max, zip(*results, strict=True))
+        slowest, used, delay = map(max, zip(*results, strict=True))
         print(f"\n{len(results)} requests: the slowest took {slowest:.2f} s, and the longest delay to a job ", end="")
-        print(f"was {delay:.2f} s (aim: both under 1 s). The daemon holds {daemon.process.memory_info().rss >> 20} MB.")
+        print(f"was {delay:.2f} s (aim: both under 1 s). The most processor time was {used:.2f} s.")
+        print(f"The daemon holds {daemon.process.memory_info().rss / 1e6:.0f} MB. Load average: {getloadavg()[0]:.1f}.")
 
 
 if __name__ == "__main__":
