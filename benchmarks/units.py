@@ -37,10 +37,12 @@ SECONDS = 60
 
 
 def day_ahead_case(seed: int) -> tuple[Site, Conditions]:
-    """With one uncertain series, to keep enumeration quick. One site in three has a very dear load."""
+    """Most have a smaller set than the tests' sites, to keep enumeration quick. One in three has a very dear load."""
     site, conditions = random_case(seed)
     data = site.model_dump(by_alias=True, exclude_none=True, exclude={"schedule", "daemon"})
-    data["uncertainty"]["series"].popitem()
+    series, outages = data["uncertainty"]["series"], data["uncertainty"]["outages"]
+    del series[list(series)[1 if seed % 5 == 0 else 0]]
+    outages["devices"] = outages["devices"][: 1 if "duration" in outages or seed % 5 == 0 else 2]
     data["devices"]["power_load"]["shed_price"] = (2, 2, 2, 2, 100, 10_000)[seed // 2 % 6]
     return Site.model_validate(data), conditions
 
@@ -53,7 +55,7 @@ def day_ahead(seed: int, size: float, price: float) -> tuple[Bounds, bool, float
     plan = plan_day(scaled, scaled_conditions, Settings(0, SECONDS, threads=1))
     require_sound(scaled, scaled_conditions, plan.schedule)
     cost = oracle.worst_case(site, conditions, plan.schedule.commitment)
-    return plan.bounds, plan.status == "optimal", oracle.robust_optimum(site, conditions), cost
+    return plan.bounds, plan.status == "optimal", oracle.robust_optimum(site, conditions, cost), cost
 
 
 def study(seed: int, method: str, size: float, price: float) -> tuple[Bounds, bool, float, float]:

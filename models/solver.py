@@ -29,12 +29,14 @@ _ABSOLUTE_GAP = 1e-7
 # A row whose bound is far above this cannot be added up to within the tolerance, so it gets a larger scale.
 _LARGEST_BOUND, _MOST_WIDENING = 1e5, 1e5
 # One thread each: callers run solves side by side, which pays better than HiGHS's own parallelism.
-_ALWAYS: dict[str, object] = {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12}
+_ALWAYS: dict[str, object] = {"output_flag": False, "threads": 1}
 # For a program that has no sound answer even without presolve: a factor on its scales, and options.
 _OTHER_WAYS: tuple[tuple[float, dict[str, object]], ...] = (
     (32.0, {"random_seed": 1, "mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-9}),
     (1 / 8, {"random_seed": 2, "presolve": "off", "simplex_strategy": 4}),
 )
+# Up to this many coefficients, a MILP whose bound is to be published is solved a second time to confirm it.
+_SMALL = 4000
 
 # Named settings, for `Solver(program, **SETTING)` and `set_options`.
 PLAIN_BRANCHING: dict[str, object] = {
@@ -198,9 +200,15 @@ class Solver:
             self.set_options(presolve="choose")
         for factor, options in _OTHER_WAYS:
             if solution.status == "failed":
-                other = Solver(_rescaled(self._program, factor), **self._options | options)
-                solution = other._in_own_units(other._attempt(deadline, known))
+                solution = self._attempt_otherwise(factor, options, deadline, known)
         return self._in_own_units(solution)
+
+    def confirmed(self, solution: Solution, deadline: Deadline) -> Solution:
+        """The last solution of a small MILP, unless another way of solving it finds a point under its bound."""
+        if not self._is_mip or solution.status != "optimal" or self._program.matrix.nnz > _SMALL:
+            return solution
+        other = self._in_own_units(self._attempt_otherwise(4.0, {"presolve": "off"}, deadline, math.inf))
+        return other if contradicts(solution.bound, other.objective, self._money) else solution
 
     def solve_surely(self, deadline: Deadline, gap: float) -> Solution:
         """If the deadline comes before any solution or bound, go on until there are both."""
@@ -219,6 +227,13 @@ class Solver:
         if not flaw and contradicts(solution.bound, min(solution.objective, known), 1.0):
             flaw = "its lower bound is above the cost of a known solution"
         return Solution("failed", math.inf, -math.inf, _NOTHING, _NOTHING, _NOTHING, flaw=flaw) if flaw else solution
+
+    def _attempt_otherwise(self, factor: float, options: dict[str, object], until: Deadline, known: float) -> Solution:
+        """In a new solver, with other scales. That of the cost stays, and so do gaps and known costs."""
+        program = self._program
+        columns, rows = np.where(program.integer, 1.0, factor), factor * program.row_scale
+        other = Solver(replace(program, column_scale=columns, row_scale=rows), **self._options | options)
+        return other._in_own_units(other._attempt(until, known))
 
     def _run(self, deadline: Deadline) -> Status:
         # An LP's limit counts all the runs of this instance, and a MILP's only the present one.
@@ -263,11 +278,6 @@ class Solver:
             row_duals=solution.row_duals * money / self._rows,
             reduced_costs=solution.reduced_costs * money / self._columns,
         )
-
-
-def _rescaled(program: LinearProgram, factor: float) -> LinearProgram:
-    """A per-unit program with other scales. That of the cost stays, and so do gaps and known costs."""
-    return replace(program, column_scale=np.where(program.integer, 1.0, factor), row_scale=program.row_scale * factor)
 
 
 def _check(status: highspy.HighsStatus, what: str) -> None:

@@ -94,7 +94,9 @@ class Master:
             best, best_cost = relaxed.values, self._cost_at(relaxed.values)
         while relaxed.found and len(integers) and best_cost - lower > tolerance:
             rows = len(self._rows)
-            whole = Solver(self._program, **_OPTIONS).solve(deadline, 0.0, tolerance / 4, min(known, best_cost))
+            solver = Solver(self._program, **_OPTIONS)
+            whole = solver.solve(deadline, 0.0, tolerance / 4, min(known, best_cost))
+            whole = whole if box else solver.confirmed(whole, deadline)
             lower = max(lower, whole.require_answer("design").bound)
             if not whole.found:
                 break

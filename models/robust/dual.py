@@ -198,7 +198,8 @@ def dearest_member(
         builder.add(builder.rows(1, upper=0), np.append(cost, dual.add_to(builder, options).value), np.array([1, -1]))
     for chosen in excluded:
         builder.add(builder.rows(1, upper=chosen.sum() - 1), options, 2 * chosen - 1)
-    solution = Solver(builder.build(), **PROOF).solve(deadline, gap).require_answer("worst case")
+    solver = Solver(builder.build(), **PROOF)
+    solution = solver.confirmed(solver.solve(deadline, gap), deadline).require_answer("worst case")
     # Members under the threshold were left out, so nothing below it is proven.
     if (bound := -solution.bound * money) < ceiling - 1e-6 * (money + abs(ceiling)):
         upper = max(bound, threshold)

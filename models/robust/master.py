@@ -136,6 +136,7 @@ class Master:
                 np.concatenate([self._shared[key] for key in start]), np.concatenate(list(start.values()))
             )
         solution = solver.solve_surely(deadline, gap) if start is None else solver.solve(deadline, gap, known=known)
+        solution = solver.confirmed(solution, deadline)
         if solution.status != "time_limit":
             solution.require("commitment or design")
         lower = solution.bound - cost_error(solution.bound, self.money)

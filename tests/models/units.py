@@ -1,6 +1,11 @@
-"""The same site with all sizes, or all prices, multiplied. Its costs must be multiplied by both."""
+"""The same site in other words: with all sizes or all prices multiplied, or with its devices renamed."""
+
+import numpy as np
 
 from config.site import Site
+
+# Factors on sizes and on prices.
+UNITS = ((0.01, 0.1), (100_000, 30_000), (100_000, 0.1), (0.01, 30_000))
 
 # Per key, the powers of the size and of the price that it grows with.
 SIZE, PRICE, MONEY = (1, 0), (0, 1), (1, 1)
@@ -48,3 +53,17 @@ def in_units(site, size=1.0, price=1.0):
 
 def times(series, factors):
     return {name: values * factors.get(name, 1.0) for name, values in series.items()}
+
+
+def with_other_names(site, seed):
+    """The site with its devices and buses in another order, and each device under another's name. Also those names."""
+    random = np.random.default_rng(seed)
+    data = site.model_dump(by_alias=True, exclude_none=True, exclude={"schedule", "daemon"})
+    names = dict(zip(site.devices, random.permutation(list(site.devices)).tolist(), strict=True))
+    data["devices"] = {names[name]: data["devices"][name] for name in random.permutation(list(names)).tolist()}
+    data["buses"] = dict(reversed(data["buses"].items()))
+    if outages := data["uncertainty"].get("outages"):
+        outages["devices"] = [names[name] for name in outages["devices"]]
+    if planning := data.get("planning"):
+        planning["at_most_one_of"] = [[names[name] for name in group] for group in planning["at_most_one_of"]]
+    return Site.model_validate(data), names

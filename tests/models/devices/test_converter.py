@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from models.audit import audit
 from models.conditions import PlantState, UnitState
 from tests.models.hand import close, load, misses, solve, supply
 from tests.support import make_conditions, make_site
@@ -116,3 +117,12 @@ def test_a_failure_drops_the_output_at_once_and_it_ramps_back_from_zero():
 def test_a_unit_that_loses_its_fuel_falls_faster_than_its_ramp_and_says_so():
     schedule = run(engine(gas_kw=0, ramp_kw_per_hour=30), [0] * 3, state=PlantState(output_kw={"unit": 100}))
     assert misses(schedule) == {("unit", "ramp"): 70}
+
+
+@pytest.mark.parametrize("state", [PlantState(), PlantState(units={"unit": UnitState(False, 5)})])
+def test_a_unit_that_was_off_ramps_from_nothing_and_the_audit_holds_it_to_that(state):
+    site = engine(ramp_kw_per_hour=10, commitment={"min_load": 0.2, "initially_on": bool(state.units)})
+    conditions = make_conditions(3, {"demand": [100] * 3}, state=state)
+    close(heat(solve(site, conditions)), [30, 40, 50])
+    at_once = solve(engine(commitment={"min_load": 0.2}), conditions)
+    assert [finding.problem for finding in audit(site, conditions, at_once)] == ["exceeds its ramp limit"]

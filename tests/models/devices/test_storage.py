@@ -107,3 +107,21 @@ def test_load_comes_before_the_floor_but_the_store_is_not_drawn_further_below_it
     schedule = run(site_with(import_kw=90, charge_efficiency=0.95, initial_soc=0.1, min_soc=0.3), [1, 1, 1])
     close(power(schedule), [0, 0, 0])
     close(schedule.shed_kwh, 30)
+
+
+def leaking(**keys):
+    """At its floor, it loses 5 kWh an hour. One load is so cheap that half its price is less than energy costs."""
+    tank = store(min_soc=0.5, self_discharge_per_hour=0.1)
+    return make_site({"grid": supply(**keys), "load": load(10), "cheap": load(10, shed_price=1.5), "store": tank})
+
+
+def test_a_leaking_store_keeps_its_floor_however_cheap_some_load_is():
+    schedule = run(leaking(), [1.4, 1.4, 0.1])
+    close(schedule.stored_kwh["store"], [50, 50, 50])
+    close(schedule.cost, 25 * 2.9)
+
+
+def test_a_floor_that_nothing_can_keep_is_missed_at_the_violation_price_unless_the_store_itself_is_out():
+    no_power, no_store = (run(leaking(), [1, 1], outages={name: (0,)}) for name in ("grid", "store"))
+    assert misses(no_power) == misses(no_store) == {("store", "min_soc"): 5}
+    close(no_power.costs["violation"][0] - no_store.costs["violation"][0], 5 * 100)

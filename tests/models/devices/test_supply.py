@@ -1,5 +1,8 @@
+import pytest
+
+from config.errors import InputError
 from models.conditions import Pin, PlantState
-from tests.models.hand import close, load, misses, solve, store, supply
+from tests.models.hand import close, join, load, misses, solve, store, supply
 from tests.support import MIDNIGHT, make_conditions, make_site
 
 WIND = {"type": "renewable", "bus": "power", "available_kw": "wind"}
@@ -85,3 +88,43 @@ def test_exports_earn_no_carbon_credit():
     grid = supply(1, export_kw=50, export_price=0.5, co2_kg_per_kwh=1)
     site = make_site({"grid": grid, "wind": WIND, "load": load(10)})
     close(solve(site, make_conditions(3, {"wind": [0, 60, 4]})).emissions_kg, [10, 0, 6])
+
+
+FEEDER_BUS = {"carrier": "electricity", "voltage": {"nominal_kv": 20}}
+
+
+@pytest.mark.parametrize("limits", [{}, {"import_kw": 5000, "export_kw": 1, "export_price": -1}])
+@pytest.mark.parametrize(
+    ("tie", "bought_kw"),
+    [
+        (join("line", "power", "far", reactance=1, capacity_kw=1000), 1010),
+        (join("link", "power", "far", capacity_kw=700, loss=0.1), 710),
+        ({"type": "converter", "input": "power", "outputs": {"far": 0.5}, "capacity_kw": 400}, 810),
+    ],
+)
+def test_a_supply_gives_all_that_it_pays_to_dump_on_another_bus(tie, bought_kw, limits):
+    buses = {"power": {"carrier": "electricity"}, "far": {"carrier": "electricity", "surplus_price": 0}}
+    site = make_site({"grid": supply(-0.1, **limits), "tie": tie, "load": load(10)}, buses)
+    close(solve(site, make_conditions(1)).cost, -0.1 * bought_kw)
+
+
+def test_dumping_behind_a_branch_with_no_capacity_needs_a_limit():
+    substation = FEEDER_BUS | {"voltage": {"nominal_kv": 20, "setpoint_pu": 1}}
+    buses = {"power": substation, "far": FEEDER_BUS | {"surplus_price": 0}}
+    devices = {"tie": join("branch", "power", "far", resistance_ohm=0.01, reactance_ohm=0), "load": load(10)}
+    limited = supply(-0.1, import_kw=5000, export_kw=1, export_price=-1)
+    close(solve(make_site(devices | {"grid": limited}, buses), make_conditions(1)).cost, -500)
+    with pytest.raises(InputError, match="`surplus_price` of bus 'far'"):
+        solve(make_site(devices | {"grid": supply(-0.1)}, buses), make_conditions(1))
+
+
+def test_a_pin_may_ask_for_more_than_the_site_can_use():
+    site = make_site({"grid": supply(1), "load": load(10)})
+    close(solve(site, make_conditions(1, pins={"grid": Pin(500, (0,))})).dispatch["grid"]["power"], [500])
+
+
+def test_the_connection_limits_both_directions():
+    grid = supply(1, export_kw="limit", export_price=0.5, connection_kw=20)
+    site = make_site({"grid": grid, "wind": WIND, "load": load(30)})
+    schedule = solve(site, make_conditions(3, {"wind": [0, 90, 90], "limit": [50, 50, 5]}))
+    close(schedule.dispatch["grid"]["power"], [20, -20, -5])

@@ -1,10 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from models.planning.reliability import years
 from models.planning.reliability.assessment import assess
 from models.planning.reliability.failures import Change
-from tests.planning_support import battery, load, make_days, planning_site, supply
+from tests.models.units import UNITS, in_units, times
+from tests.planning_support import battery, engine, load, make_days, planning_site, supply
 
 FLAT = make_days(demand=[[10] * 24])
 
@@ -97,3 +100,21 @@ def test_the_seed_decides_the_result():
     site = planning_site({"grid": supply(1, reliability=fails(3, 2)), "load": load()})
     first, again, other = (assess(site, FLAT, 3, seed).total for seed in (1, 1, 2))
     assert first == again != other
+
+
+def test_a_running_unit_does_not_start_afresh_each_midnight():
+    unit = engine(capacity_kw=20, ramp_kw_per_hour=2, commitment={"min_load": 0.1})
+    found = assess(planning_site({"gas": supply(1, "gas"), "engine": unit, "load": load()}), FLAT, 1)
+    assert found.without_failures_kwh == found.total.eens_kwh.mean == 0
+
+
+@pytest.mark.parametrize(("size", "price"), UNITS)
+def test_the_indices_do_not_depend_on_units(size, price):
+    store = battery(0.9, capacity_kwh=30, charge_kw=5, discharge_kw=9.99, initial_soc=1)
+    site = planning_site({"grid": supply(1, reliability=fails(10, 5)), "store": store, "load": load()})
+    scaled, factors = in_units(site, size, price)
+    plain = assess(site, FLAT, 1).total
+    other = assess(scaled, [replace(day, series=times(day.series, factors)) for day in FLAT], 1).total
+    assert plain.lolf.mean > 0
+    assert other.eens_kwh.mean / size == pytest.approx(plain.eens_kwh.mean, rel=1e-5)
+    assert [other.lole_hours.mean, other.lolf.mean] == pytest.approx([plain.lole_hours.mean, plain.lolf.mean])

@@ -91,10 +91,13 @@ def worst_case(site, conditions, commitment):
     return max(cost_of(site, member, commitment) for member in members(site, conditions))
 
 
-def robust_optimum(site, conditions):
-    """For sites without minimum up and down times. A commitment is dropped once one member makes it too dear."""
+def robust_optimum(site, conditions, best=np.inf):
+    """For sites without minimum up and down times. A commitment is dropped once one member makes it too dear.
+
+    `best` is the worst case of some commitment, if the caller has listed that already.
+    """
     units, steps = list(site.committed_units), len(conditions.grid)
-    best, cases = np.inf, members(site, conditions)
+    cases = members(site, conditions)
     for states in product((1.0, 0.0), repeat=len(units) * steps):
         commitment, worst = dict(zip(units, np.reshape(states, (len(units), steps)), strict=True)), -np.inf
         for place, member in enumerate(list(cases)):

@@ -124,3 +124,15 @@ def test_over_weeks_the_store_keeps_to_its_retention_and_memory_holds_no_more(tm
         sizes.append((*counts, len(rig.daemon.status.memory.plans)))
     assert sizes[7] == sizes[-1] != sizes[1]
     assert min(run.time for run in rig.store.runs(1000)) == rig.time - 4 * 86400
+
+
+def test_a_solver_that_contradicts_itself_makes_the_daemon_fall_back_and_say_why(tmp_path, monkeypatch):
+    rig = Rig(tmp_path).work()
+    monkeypatch.setattr("models.solver.flaw_in", lambda *_: "its solution breaks a constraint")
+    rig.later(5)
+    assert rig.metric("runs_total", level="real_time", outcome="fallback") == rig.metric("fallback_active") == 1
+    assert rig.kw("boiler", "heat") == 80
+    saved = rig.state / "problem-real_time.mps"
+    detail = rig.get("runs?troubled=true")["runs"][0]["detail"]
+    assert detail == f"the solver found no schedule (its solution breaks a constraint). The problem is saved in {saved}"
+    assert "ENDATA" in saved.read_text()
