@@ -89,7 +89,7 @@ class Appraisal:
     def built(self, site: Site) -> Site:
         """New stores start at a charge that is enough for 19 days in 20, as each day chose its own."""
         stores = [name for name in self.design.sizes if name in self.days[0].final_soc]
-        soc = {name: round(float(np.quantile([day.final_soc[name] for day in self.days], 0.95)), 2) for name in stores}
+        soc = {name: round(float(np.quantile([day.final_soc[name] for day in self.days], 0.95)), 6) for name in stores}
         return build_design(site, self.design, soc)
 
 
