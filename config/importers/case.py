@@ -46,7 +46,20 @@ class Source:
     min_kvar: float = 0.0
     setpoint_pu: float | None = None
     """Given for the reference bus only."""
-    follows_weather: bool = False
+    is_fixed: bool = False
+    """It gives `max_kw`, whatever the price."""
+    present_kw: float = 0.0
+    """Its output in the case's own power flow."""
+
+
+@dataclass(frozen=True)
+class Omission:
+    """Something that changes the case's flows, and that a site file cannot say."""
+
+    what: str
+    count: int
+    is_feeder_only: bool = False
+    """DC power flow ignores it in the other tool too."""
 
 
 @dataclass
@@ -58,6 +71,7 @@ class Case:
     sources: list[Source] = field(default_factory=list)
     shunts: list[Demand] = field(default_factory=list)
     """What each draws at nominal voltage."""
+    omissions: list[Omission] = field(default_factory=list)
 
 
 def mean_price(coefficients: list[float], lowest_mw: float, highest_mw: float) -> float:

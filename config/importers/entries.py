@@ -57,10 +57,14 @@ class _Writer:
     def __init__(self, case: Case, choices: Choices) -> None:
         self.entries, self._case, self._choices = Entries(), case, choices
         self._is_feeder, self._lost = choices.flow == "lindistflow", self.entries.losses
-        total_kw = sum(abs(each.kw) for each in case.demands) + sum(each.max_kw or 0 for each in case.sources)
+        drawn_kw = sum(abs(each.kw) for each in (*case.demands, *case.shunts))
+        total_kw = drawn_kw + sum(abs(each.max_kw or 0) for each in case.sources)
         self._plenty_kw = _HEADROOM * max(total_kw, 1.0)
         self._setpoints = {source.bus: source.setpoint_pu for source in case.sources if source.setpoint_pu}
         live = self._live_buses()
+        for omission in case.omissions:
+            if self._is_feeder or not omission.is_feeder_only:
+                self._lost[omission.what] += omission.count
         self._lost["Buses left out, as nothing can feed them"] += len(case.buses) - len(live)
         for label, node in case.buses.items():
             if label in live:
@@ -82,7 +86,14 @@ class _Writer:
     def _live_buses(self) -> set[str]:
         spans = {str(n): Connection.model_construct(start=s.start, end=s.end) for n, s in enumerate(self._case.spans)}
         fed = {source.bus for source in self._case.sources}
-        return fed.union(*(group for group in islands(spans) if not fed.isdisjoint(group)))
+        groups = [set(group) for group in islands(spans) if not fed.isdisjoint(group)]
+        groups += [{bus} for bus in fed.difference(*groups)]
+        references = [len(group & self._setpoints.keys()) for group in groups]
+        self._lost["Islands with no reference bus, kept and fed by their own generators"] += references.count(0)
+        self._lost["Reference buses that share an island by cost, with their angles (va_degree, Va) left out"] += sum(
+            count for count in references if count > 1
+        )
+        return fed.union(*groups)
 
     def _add(self, name: str, kind: str, keys: Entry) -> None:
         unique, number = name, 1
@@ -115,11 +126,14 @@ class _Writer:
 
     def _source(self, source: Source) -> None:
         name, bus = f"{source.kind}_{source.bus}", _bus(source.bus)
-        if source.follows_weather:
-            self._demand(Demand(source.bus, -(source.max_kw or 0), 0))
-            return
         if source.bus not in self._setpoints:
             self._reactive(source.bus, source.max_kvar, -source.min_kvar)
+        if source.is_fixed:
+            self._demand(Demand(source.bus, -(source.max_kw or 0), 0), is_steady=True)
+            return
+        self._lost["Generators dispatched by cost, with their present output (p_mw, Pg) left out"] += (
+            source.setpoint_pu is None and source.present_kw != 0
+        )
         if source.max_kw == 0 and source.min_kw == 0:
             return
         price = self._choices.energy_price if source.price_per_kwh is None else source.price_per_kwh
@@ -133,6 +147,7 @@ class _Writer:
     def _demand(self, demand: Demand, is_steady: bool = False) -> None:
         bus, series = _bus(demand.bus), None if is_steady else self._choices.load_series
         if demand.kw < 0:
+            self._lost["Fixed infeeds made curtailable"] += 1
             self._add(f"infeed_{demand.bus}", "renewable", {"bus": bus, "available_kw": -demand.kw})
         elif demand.kw:
             size = {"demand_kw": series, "peak_kw": demand.kw} if series else {"demand_kw": demand.kw}
@@ -146,6 +161,7 @@ class _Writer:
 
     def _shunt(self, shunt: Demand) -> None:
         self._demand(Demand(shunt.bus, shunt.kw, 0), is_steady=True)
+        self._lost["Shunts whose active power is taken at nominal voltage"] += self._is_feeder and shunt.kw != 0
         self._lost["Shunts made adjustable"] += self._is_feeder and shunt.kvar != 0
         self._reactive(shunt.bus, -shunt.kvar, shunt.kvar)
 

@@ -3,10 +3,10 @@
 import io
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from config.errors import InputError, Problem
-from config.importers.case import BASE_MVA, Case, Demand, Node, Source, Span, mean_price
+from config.importers.case import BASE_MVA, Case, Demand, Node, Omission, Source, Span, mean_price
 
 Tables = dict[str, list[list[float]]]
 _WIDTHS = {"baseMVA": 1, "bus": 13, "gen": 10, "branch": 11, "gencost": 4, "dcline": 3}
@@ -17,6 +17,9 @@ _TABLE = re.compile(r"\s*(?:\w+\.)?(\w+)\s*=\s*\[?([^\[\]]*)\]?\s*")
 _HARMLESS = re.compile(
     r"function.*|end|return|define_constants|\[[\w,~]*\]=idx_\w+|(\w+\.)?\w+(\.\w+)*=([\[{].*|[\d.]*)"
 )
+_FIELD = re.compile(r"\w+\.(\w+)[\w.]*=(?!\[\]|\{\})")
+# Labels, and the results of an earlier solve.
+_NO_EFFECT = re.compile(r"version|areas|gentype|genfuel|\w*names?|order|et|success|iterations|f|__\w+")
 _CHANGES = ("Vbase=", "Sbase=", *(f"mpc.{name}=" for name in _WIDTHS))
 # MATPOWER's own feeders give ohms and kW, and end with these statements.
 _BASES = ("Vbase=mpc.bus(1,BASE_KV)*1e3", "Sbase=mpc.baseMVA*1e6")
@@ -41,7 +44,7 @@ def read_script(text: str, origin: str) -> Case:
                 Problem("this statement would have to be run, and files are only read", origin, line, fix=fix)
             )
         seen.add(plain)
-    return _case(tables, origin)
+    return _case(tables, origin, {field[1] for plain in seen if (field := _FIELD.match(plain))})
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:
@@ -87,10 +90,12 @@ def read_mat(data: bytes, origin: str) -> Case:
     for name, array in arrays.items():
         if array.size and (array.ndim != 2 or array.shape[1] < _WIDTHS[name]):
             raise InputError(Problem(f"needs {_WIDTHS[name]} columns", origin, place=name))
-    return _case({name: array.tolist() if array.size else [] for name, array in arrays.items()}, origin)
+    fields = [name for name, value in content.items() if not isinstance(value, np.ndarray) or value.size]
+    return _case({name: array.tolist() if array.size else [] for name, array in arrays.items()}, origin, fields)
 
 
-def _case(tables: Tables, origin: str) -> Case:
+def _case(tables: Tables, origin: str, fields: Iterable[str]) -> Case:
+    """`fields` names all that the case holds, read or not."""
     if missing := [name for name in ("baseMVA", "bus", "gen", "branch") if not tables.get(name)]:
         raise InputError(Problem(f"is not a MATPOWER case: it has no {', '.join(missing)}", origin))
     if not 0 < tables["baseMVA"][0][0] < math.inf:
@@ -119,13 +124,30 @@ def _case(tables: Tables, origin: str) -> Case:
             ends, rating = (_name(start), _name(end)), 1000 * mva if 0 < mva < math.inf else None
             kind_name = "transformer" if tap else "line"
             case.spans.append(Span(kind_name, *ends, r * rebase, x * rebase, rating, tap or 1.0, shift != 0))
-    for number, (bus, _, _, most_mvar, least_mvar, pu, _, status, most_mw, least_mw, *_) in enumerate(tables["gen"]):
+    for number, (bus, mw, _, most_mvar, least_mvar, pu, _, status, most_mw, least_mw, *_) in enumerate(tables["gen"]):
         if is_live("gen", number, bus) and status > 0:
             price = _price(costs[number], least_mw, most_mw) if number < len(costs) else None
             most_kw, least_kw = (None if math.isinf(mw) else 1000 * mw for mw in (most_mw, least_mw))
             reactive, setpoint = (1000 * most_mvar, 1000 * least_mvar), pu if kinds[bus] == _REFERENCE else None
-            case.sources.append(Source("generator", _name(bus), most_kw, least_kw, price, *reactive, setpoint))
+            limits = (most_kw, least_kw, price, *reactive, setpoint)
+            case.sources.append(Source("generator", _name(bus), *limits, present_kw=1000 * mw))
+    case.omissions += _omissions(tables, kinds, fields)
     return case
+
+
+def _omissions(tables: Tables, kinds: dict[float, float], fields: Iterable[str]) -> Iterator[Omission]:
+    branches = [row for row in tables["branch"] if row[10] > 0]
+    generators = [row for row in tables["gen"] if row[7] > 0]
+    yield Omission("Lines whose charging is left out (branch b)", sum(row[4] != 0 for row in branches), True)
+    limited = sum(any(0 < abs(degrees) < 360 for degrees in row[11:13]) for row in branches)
+    yield Omission("Lines whose angle limits are left out (branch angmin, angmax)", limited)
+    held = sum(kinds[row[0]] not in (_REFERENCE, _ISOLATED) for row in generators)
+    yield Omission("Generators whose voltage setpoint or reactive power is left out (gen Vg, Qg)", held, True)
+    curved = sum(any(row[10:16]) for row in generators)
+    yield Omission("Generators whose capability curve is left out (gen Pc1 to Qc2max)", curved, True)
+    unread = sorted(name for name in fields if name.isidentifier() and name not in _WIDTHS)
+    unread = [name for name in unread if not _NO_EFFECT.fullmatch(name)]
+    yield Omission(f"Fields left out ({', '.join(unread)})", len(unread))
 
 
 def _name(bus: float) -> str:

@@ -1,5 +1,6 @@
 """Reads pandapower's JSON files as plain JSON. Its own reader would import whatever modules a file names."""
 
+import cmath
 import json
 import math
 import re
@@ -7,9 +8,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from config.errors import InputError, Problem
-from config.importers.case import BASE_MVA, Case, Demand, Node, Source, Span, mean_price
+from config.importers.case import BASE_MVA, Case, Demand, Node, Omission, Source, Span, mean_price
+from config.importers.pandapower_losses import Row, in_columns, in_options, in_tables
 
-Row = dict[str, Any]
 Table = dict[Any, Row]
 _READ = ("bus", "line", "trafo", "switch", "load", "sgen", "gen", "ext_grid", "shunt", "poly_cost", "pwl_cost")
 _REFUSED = (
@@ -26,18 +27,25 @@ _REFUSED = (
     "vsc",
     "line_dc",
 )
+_BUS_KEYS = {"line": ("from_bus", "to_bus"), "trafo": ("hv_bus", "lv_bus")}
+# pandapower's default ratio of resistance to reactance in a switch.
+_SWITCH_RX = 2
 
 
 def read(text: str, origin: str) -> Case:
     try:
         net = json.loads(text)
-        tables = {name: _table(net.get("_object", net).get(name)) for name in (*_READ, *_REFUSED)}
+        net = net.get("_object", net)
+        tables = {name: _table(net.get(name)) for name in (*_READ, *_REFUSED)}
         if not tables["bus"]:
             raise KeyError("bus")
         if refused := [name for name in _REFUSED if any(row.get("in_service", True) for row in tables[name].values())]:
             fix = "Take them out of service, and add their like to the site file afterwards."
             raise InputError(Problem(f"has elements that cannot be imported: {', '.join(refused)}", origin, fix=fix))
-        return _Reader(tables).case(origin)
+        case = _Reader(tables).case(origin)
+        unread = {name: _rows(frame) for name, frame in net.items() if name not in tables and _is_input(name, frame)}
+        case.omissions += [*in_tables(unread), *in_options(net.get("user_pf_options") or {})]
+        return case
     except json.JSONDecodeError as error:
         raise InputError(Problem(f"is not JSON: {error.msg}", origin, error.lineno)) from None
     except (LookupError, TypeError, AttributeError, ValueError, ArithmeticError, RecursionError) as error:
@@ -46,16 +54,25 @@ def read(text: str, origin: str) -> Case:
         raise InputError(Problem(f"is not a sound pandapower network: {cause}", origin, fix=fix)) from None
 
 
+def _is_input(name: str, frame: Any) -> bool:
+    is_table = isinstance(frame, dict) and frame.get("_class") == "DataFrame" and frame.get("orient") in ("split", None)
+    return is_table and name.isidentifier() and not name.startswith(("res_", "_"))
+
+
+def _rows(frame: Row) -> list[Row]:
+    """Without their empty cells."""
+    table = json.loads(frame["_object"])
+    return [
+        {str(key): cell for key, cell in zip(table["columns"], row, strict=True) if cell is not None}
+        for row in table["data"]
+    ]
+
+
 def _table(frame: Row | None) -> Table:
-    """Rows by their index, without their empty cells."""
+    """Rows by their index."""
     if not frame:
         return {}
-    table = json.loads(frame["_object"])
-    rows = (
-        {key: cell for key, cell in zip(table["columns"], row, strict=True) if cell is not None}
-        for row in table["data"]
-    )
-    return dict(sorted(zip(table["index"], rows, strict=True), key=lambda row: row[0]))
+    return dict(sorted(zip(json.loads(frame["_object"])["index"], _rows(frame), strict=True), key=lambda row: row[0]))
 
 
 class _Reader:
@@ -67,12 +84,22 @@ class _Reader:
         self._names = labels if is_named else {index: str(int(index)) for index in labels}
         switches = tables["switch"].values()
         self._open = {(switch["et"], switch["element"]) for switch in switches if not switch["closed"]}
-        for switch in switches:
-            if switch["et"] == "b" and switch["closed"] and {switch["bus"], switch["element"]} <= self._names.keys():
+        couplers = [
+            switch
+            for switch in switches
+            if switch["et"] == "b" and switch["closed"] and {switch["bus"], switch["element"]} <= self._names.keys()
+        ]
+        self._resistive = [switch for switch in couplers if switch.get("z_ohm", 0) > 0]
+        for switch in couplers:
+            if switch.get("z_ohm", 0) <= 0:
                 kept, merged = self._names[switch["bus"]], self._names[switch["element"]]
                 self._names = {index: kept if name == merged else name for index, name in self._names.items()}
 
-    def _live(self, table: str, *bus_keys: str) -> Iterator[tuple[Any, Row]]:
+    def _in_use(self, table: str) -> list[Row]:
+        return [row for _, row in self._live(table)]
+
+    def _live(self, table: str) -> Iterator[tuple[Any, Row]]:
+        bus_keys = _BUS_KEYS.get(table, ("bus",))
         switched = {"line": "l", "trafo": "t"}.get(table)
         for index, row in self._tables[table].items():
             if unknown := [row[key] for key in bus_keys if row[key] not in self._tables["bus"]]:
@@ -87,15 +114,31 @@ class _Reader:
             case.buses.setdefault(
                 self._names[index], Node(float(bus["vn_kv"]), bus.get("min_vm_pu"), bus.get("max_vm_pu"))
             )
-        case.spans += [self._line(row) for _, row in self._live("line", "from_bus", "to_bus")]
-        case.spans += [self._transformer(row) for _, row in self._live("trafo", "hv_bus", "lv_bus")]
-        for table, factor, demands in (("load", "scaling", case.demands), ("shunt", "step", case.shunts)):
-            for _, row in self._live(table, "bus"):
-                kw, kvar = (1000.0 * row.get(key, 0) * row.get(factor, 1) for key in ("p_mw", "q_mvar"))
-                demands.append(Demand(self._names[row["bus"]], kw, kvar))
+        case.spans += map(self._line, self._in_use("line"))
+        case.spans += map(self._transformer, self._in_use("trafo"))
+        case.spans += map(self._switch, self._resistive)
+        case.demands += [self._demand(load, load.get("scaling", 1)) for load in self._in_use("load")]
+        for shunt in self._in_use("shunt"):
+            kv = self._buses[shunt["bus"]]["vn_kv"]
+            case.shunts.append(self._demand(shunt, shunt.get("step", 1) * (kv / shunt.get("vn_kv", kv)) ** 2))
         for table in ("ext_grid", "gen", "sgen"):
-            case.sources += [self._source(table, index, row) for index, row in self._live(table, "bus")]
+            case.sources += [self._source(table, index, row) for index, row in self._live(table)]
+        holding = sum(not gen.get("slack") for gen in self._in_use("gen"))
+        reactive = sum(bool(sgen.get("q_mvar", 0) * sgen.get("scaling", 1)) for sgen in self._in_use("sgen"))
+        case.omissions += [
+            Omission("Generators whose voltage setpoint is left out (gen.vm_pu)", holding, True),
+            Omission("Static generators whose reactive power is left out (sgen.q_mvar)", reactive, True),
+            *in_columns(self._in_use),
+        ]
         return case
+
+    def _demand(self, row: Row, factor: float) -> Demand:
+        return Demand(self._names[row["bus"]], 1000.0 * row["p_mw"] * factor, 1000.0 * row.get("q_mvar", 0) * factor)
+
+    def _switch(self, switch: Row) -> Span:
+        reactance = switch["z_ohm"] * BASE_MVA / self._buses[switch["bus"]]["vn_kv"] ** 2 / math.hypot(1, _SWITCH_RX)
+        ends = self._names[switch["bus"]], self._names[switch["element"]]
+        return Span("switch", *ends, _SWITCH_RX * reactance, reactance, None)
 
     def _line(self, line: Row) -> Span:
         kv = self._buses[line["from_bus"]]["vn_kv"]
@@ -106,32 +149,39 @@ class _Reader:
 
     def _transformer(self, trafo: Row) -> Span:
         turns = {side: trafo[f"vn_{side}_kv"] / self._buses[trafo[f"{side}_bus"]]["vn_kv"] for side in ("hv", "lv")}
-        is_tapped = "tap_changer_type" in trafo or trafo.get("tap_phase_shifter") is False
-        if is_tapped and trafo.get("tap_changer_type") != "Ideal" and trafo.get("tap_side") in turns:
-            steps = trafo.get("tap_pos", trafo.get("tap_neutral", 0)) - trafo.get("tap_neutral", 0)
-            turns[trafo["tap_side"]] *= 1 + steps * trafo.get("tap_step_percent", 0) / 100
+        shifts = bool(trafo.get("shift_degree"))
+        for changer in ("tap", "tap2"):
+            if (side := trafo.get(f"{changer}_side")) in turns:
+                ratio, turns_phase = _tap(trafo, changer)
+                turns[side], shifts = turns[side] * ratio, shifts or turns_phase
         per_percent = BASE_MVA / trafo["sn_mva"] / trafo.get("parallel", 1) * turns["lv"] ** 2 / 100
         total, resistance = trafo["vk_percent"] * per_percent, trafo["vkr_percent"] * per_percent
         reactance = math.copysign(math.sqrt(total**2 - resistance**2), total)
         ends, rating = (self._names[trafo["hv_bus"]], self._names[trafo["lv_bus"]]), _rating_kva(trafo, trafo["sn_mva"])
-        shifts = bool(trafo.get("shift_degree") or trafo.get("tap_step_degree"))
         return Span("transformer", *ends, resistance, reactance, rating, turns["hv"] / turns["lv"], shifts)
 
     def _source(self, table: str, index: Any, row: Row) -> Source:
         bus, is_grid = self._names[row["bus"]], table == "ext_grid"
-        present_mw = None if is_grid else row["p_mw"] * row.get("scaling", 1)
+        is_slack = is_grid or bool(row.get("slack"))
+        present_mw = 0 if is_grid else row["p_mw"] * row.get("scaling", 1)
+        most_mw = row.get("max_p_mw", None if is_slack else present_mw)
+        least_mw = row.get("min_p_mw", None if is_slack else 0)
+        price = self._price(table, index, least_mw or 0, most_mw or 0)
+        kvar = 1000.0 * row.get("max_q_mvar", 0), 1000.0 * row.get("min_q_mvar", 0)
         if table == "sgen" and not row.get("controllable"):
-            return Source("generator", bus, 1000.0 * (present_mw or 0), follows_weather=True)
-        most_mw, least_mw = row.get("max_p_mw", present_mw), row.get("min_p_mw", None if is_grid else 0)
+            return Source("generator", bus, 1000.0 * present_mw, is_fixed=True)
+        # With neither a limit nor a cost, a generator was set up for a power flow, in which it holds its output.
+        if not is_slack and not (row.get("controllable", True) and ("max_p_mw" in row or price is not None)):
+            return Source("generator", bus, 1000.0 * present_mw, 0.0, None, *kvar, is_fixed=True)
         return Source(
             "grid" if is_grid else "generator",
             bus,
             None if most_mw is None else 1000.0 * most_mw,
             None if least_mw is None else 1000.0 * least_mw,
-            self._price(table, index, least_mw or 0, most_mw or 0),
-            1000.0 * row.get("max_q_mvar", 0),
-            1000.0 * row.get("min_q_mvar", 0),
-            float(row["vm_pu"]) if is_grid or row.get("slack") else None,
+            price,
+            *kvar,
+            float(row["vm_pu"]) if is_slack else None,
+            present_kw=1000.0 * present_mw,
         )
 
     def _price(self, table: str, index: Any, lowest_mw: float, highest_mw: float) -> float | None:
@@ -145,6 +195,19 @@ class _Reader:
                 widths = [(end - start, price) for start, end, price in cost["points"]]
                 return sum(width * price for width, price in widths) / sum(width for width, _ in widths) / 1000
         return None
+
+
+def _tap(trafo: Row, changer: str) -> tuple[float, bool]:
+    """By what a tap changer multiplies the voltage of its side, and whether it turns the phase."""
+    position, neutral = trafo.get(f"{changer}_pos"), trafo.get(f"{changer}_neutral")
+    percent, degrees = trafo.get(f"{changer}_step_percent", 0), trafo.get(f"{changer}_step_degree", 0)
+    before_version_3 = {True: "Ideal", False: "Ratio", None: None}[trafo.get(f"{changer}_phase_shifter")]
+    kind = trafo.get(f"{changer}_changer_type", before_version_3)
+    if position is None or neutral is None or position == neutral or kind not in ("Ideal", "Ratio", "Symmetrical"):
+        return 1.0, False
+    if kind == "Ideal":
+        return 1.0, bool(percent or degrees)
+    return abs(1 + cmath.rect((position - neutral) * percent / 100, math.radians(degrees))), bool(percent and degrees)
 
 
 def _rating_kva(row: Row, mva: float) -> float | None:

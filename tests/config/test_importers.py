@@ -100,6 +100,23 @@ def test_a_script_that_is_more_than_sound_data_is_refused(tmp_path, text, expect
     assert expected in str(refusal.value)
 
 
+@pytest.mark.parametrize(
+    ("text", "flow", "note"),
+    [
+        (SCRIPT.replace("1 2 0.01 0.02 0 ", "1 2 0.01 0.02 0.1 "), "lindistflow", "charging is left out (branch b): 1"),
+        (SCRIPT.replace("3 0 0 0 0 1;", "3 0 0 0 0 1 -30 30;"), "dc", "(branch angmin, angmax): 1"),
+        (SCRIPT.replace("2 0 0 0 0 1 10 0", "2 0 1 0 0 1 10 1"), "lindistflow", "(gen Vg, Qg): 1"),
+        (SCRIPT.replace("2 0 0 0 0 1 10 0", "2 1 0 0 0 1 10 1"), "dc", "present output (p_mw, Pg) left out: 1"),
+        (SCRIPT.replace("1, 4, 0;", "1, 4, 0, 1, 4, -5, 5, -2, 2;"), "lindistflow", "capability curve"),
+        (SCRIPT + "mpc.if.map = [1 1];\nmpc.busdc = [1 2];\nmpc.A = [];", "dc", "Fields left out (busdc, if): 2"),
+    ],
+    ids=range(6),
+)
+def test_what_changes_the_flows_of_a_matpower_case_is_named_if_it_is_left_out(tmp_path, text, flow, note):
+    assert note in " ".join(read(tmp_path, text, flow=flow).notes)
+    assert note.split(":")[0] not in " ".join(read(tmp_path, SCRIPT, flow=flow).notes)
+
+
 def test_a_mat_file_is_read(tmp_path):
     bus = [[number, 1, number - 1, 0, 0, 0, 1, 1, 0, 20, 1, 1.1, 0.9] for number in (1, 2)]
     tables = {"bus": bus, "gen": [[1, 0, 0, 0, 0, 1, 1, 1, 4, 0]], "branch": [[1, 2, 0, 0.5, 0, 3, 0, 0, 0, 0, 1]]}
@@ -138,6 +155,40 @@ def test_a_pandapower_file_with_switches_and_a_transformer(tmp_path):
     assert devices["line_1_2"]["capacity_kva"] == pytest.approx(2 * 3**0.5 * 20 * 100)
     assert devices["transformer_0_1"].items() >= {"resistance_ohm": 1.2, "reactance_ohm": 1.6}.items()
     assert devices["load_2"].items() >= {"bus": "bus_2", "demand_kw": 2000, "kvar_per_kw": 0.25}.items()
+
+
+@pytest.mark.parametrize(
+    ("table", "row", "note", "matters_to_dc"),
+    [
+        ("sgen", {"p_mw": 1, "q_mvar": 0.2}, "(sgen.q_mvar): 1", False),
+        ("gen", {"p_mw": 1, "vm_pu": 1.02}, "(gen.vm_pu): 1", False),
+        ("gen", {"p_mw": 1, "vm_pu": 1, "max_p_mw": 2}, "present output (p_mw, Pg) left out: 1", True),
+        ("svc", {"in_service": True}, "Static var compensators left out (svc): 1", True),
+        ("ssc", {"in_service": True}, "(ssc): 1", True),
+        ("controller", {"in_service": True}, "Controllers left out", True),
+        ("not_invented_yet", {}, "Elements left out (not_invented_yet): 1", True),
+        ("load", {"p_mw": 1, "const_z_p_percent": 30}, "(load.const_z_p_percent): 1", False),
+        ("load", {"p_mw": 1, "controllable": True}, "(load.controllable): 1", True),
+        ("shunt", {"p_mw": 0, "q_mvar": 1, "step_dependency_table": True}, "step table", True),
+    ],
+)
+def test_what_changes_pandapowers_flows_is_named_if_it_is_left_out(tmp_path, table, row, note, matters_to_dc):
+    def is_named(flow, **keys):
+        text = pandapower_text(**{table: [{"bus": 1} | row | keys]})
+        return note in " ".join(read(tmp_path, text, "net.json", flow=flow).notes)
+
+    assert (is_named("lindistflow"), is_named("dc")) == (True, matters_to_dc)
+    assert not is_named("lindistflow", in_service=False)
+
+
+def test_a_shunt_is_scaled_from_its_own_voltage_and_a_fixed_generator_keeps_its_output(tmp_path):
+    text = pandapower_text(
+        shunt=[{"bus": 1, "p_mw": 0.01, "q_mvar": -0.1, "vn_kv": 10, "step": 2}],
+        gen=[{"bus": 2, "p_mw": 1, "scaling": 0.5, "vm_pu": 1, "max_p_mw": 9, "controllable": False}],
+    )
+    devices = read(tmp_path, text, "net.json", flow="lindistflow").devices
+    assert (devices["load_1"]["demand_kw"], devices["vars_1"]["supply_kvar"]) == (80, 800)
+    assert devices["infeed_2"] == {"type": "renewable", "bus": "bus_2", "available_kw": 500}
 
 
 @pytest.mark.parametrize(
