@@ -1,13 +1,23 @@
 # Each target makes the environment that it needs. Only Python 3.11 or later and make are required.
 PYTHON ?= python3
 
-.PHONY: demo test lint
+# Between them these use every dependency: each command, file format, provider, link and page.
+LOWEST_TESTS ?= tests/config tests/forecasts/files tests/forecasts/providers tests/models/devices tests/models/networks \
+	tests/models/test_solver.py tests/models/test_day_ahead.py tests/scheduler/api tests/scheduler/link \
+	tests/scheduler/pages tests/scheduler/planning tests/scheduler/store tests/scheduler/test_*.py \
+	tests/scheduler/daemon/test_metrics.py tests/scheduler/daemon/test_process.py tests/forecasts/calibration
+
+.PHONY: demo test test-lowest lint
 
 demo: .venv/installed
 	.venv/bin/steadyhub demo
 
 test: lint
 	.venv/bin/pytest --numprocesses auto --dist worksteal
+
+test-lowest: .venv-lowest/installed
+	.venv-lowest/bin/python -c "import distributed, pandapower, pvlib"  # Their tests would skip, and not fail.
+	.venv-lowest/bin/pytest $(LOWEST_TESTS)
 
 lint: .venv/installed-dev
 	.venv/bin/ruff check .
@@ -25,3 +35,9 @@ lint: .venv/installed-dev
 .venv/installed-dev: pyproject.toml | .venv/bin/pip
 	.venv/bin/pip install --editable ".[dev]"
 	touch $@ .venv/installed
+
+.venv-lowest/installed: pyproject.toml tests/lowest_versions.py
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv-lowest/bin/python tests/lowest_versions.py > .venv-lowest/constraints.txt
+	.venv-lowest/bin/pip install --constraint .venv-lowest/constraints.txt --editable ".[dev]"
+	touch $@
