@@ -55,7 +55,7 @@ def trickle(start):
 
 
 def slow_redirect(connection):
-    time.sleep(0.3)
+    time.sleep(0.4)
     connection.sendall(REDIRECT + b"Content-Length: 0\r\n\r\n")
 
 
@@ -72,8 +72,8 @@ def slow_redirect(connection):
 )
 def test_the_timeout_covers_the_whole_request_and_closes_the_connection(scheme, answer):
     with serving(answer) as (address, hung_up):
-        with pytest.raises(FetchError, match=r"no complete reply within 0\.8 s") as raised:
-            fetch(Request(f"{scheme}://{address}/"), 0.8)
+        with pytest.raises(FetchError, match=r"no complete reply within 1\.5 s") as raised:
+            fetch(Request(f"{scheme}://{address}/"), 1.5)
         assert raised.value.is_counted == (scheme == "http")
         assert hung_up.wait(30)
 
