@@ -12,8 +12,12 @@ LOWEST_TESTS ?= tests/config tests/forecasts/files tests/forecasts/providers tes
 demo: .venv/installed
 	.venv/bin/steadyhub demo
 
-test: lint
-	.venv/bin/pytest --numprocesses auto --dist worksteal
+# pandapower needs pandas 2, so its tests run apart, and all others on what a plain install gets.
+PANDAPOWER_TESTS = tests/config/test_importers.py tests/models/networks/test_against_pandapower.py
+
+test: lint .venv-pandapower/installed
+	.venv-pandapower/bin/pytest --quiet $(PANDAPOWER_TESTS)
+	.venv/bin/pytest --numprocesses auto --dist worksteal $(addprefix --ignore=,$(PANDAPOWER_TESTS))
 
 test-lowest: .venv-lowest/installed
 	.venv-lowest/bin/python -c "import distributed, pandapower, pvlib"  # Their tests would skip, and not fail.
@@ -36,8 +40,14 @@ lint: .venv/installed-dev
 	.venv/bin/pip install --editable ".[dev]"
 	touch $@ .venv/installed
 
+.venv-pandapower/installed: pyproject.toml
+	$(PYTHON) -m venv --clear .venv-pandapower
+	.venv-pandapower/bin/pip install --quiet --editable ".[pandapower]" pytest
+	.venv-pandapower/bin/python -c "import pandapower"
+	touch $@
+
 .venv-lowest/installed: pyproject.toml tests/lowest_versions.py
 	$(PYTHON) -m venv --clear .venv-lowest
 	.venv-lowest/bin/python tests/lowest_versions.py > .venv-lowest/constraints.txt
-	.venv-lowest/bin/pip install --constraint .venv-lowest/constraints.txt --editable ".[dev]"
+	.venv-lowest/bin/pip install --constraint .venv-lowest/constraints.txt --editable ".[dev,pandapower]"
 	touch $@

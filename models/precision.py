@@ -11,6 +11,7 @@ NEGLIGIBLE = 1e-4
 """Costs and energies that are nearer than this many base units cannot be told apart."""
 # Ten times what HiGHS allows itself, plus what adding up large terms loses.
 _PER_UNIT, _OF_TERMS = 1e-5, 1e-10
+_LEAK = 1e-2
 
 
 class SolverError(NoResultError):
@@ -49,3 +50,9 @@ def flaw_in(program: LinearProgram, values: Vector, objective: float) -> str | N
     if not abs(terms.sum() - objective) <= cost_error(objective, 1.0) + _OF_TERMS * abs(terms).sum():
         return "its solution does not cost what it says"
     return None
+
+
+def leaks(program: LinearProgram, values: Vector) -> bool:
+    """Whether a solution of a per-unit MILP holds only because its integers are not quite whole."""
+    rounded = np.where(program.integer, values.round(), values)
+    return bool((program.violations(rounded) > _LEAK + _OF_TERMS * (abs(program.matrix) @ abs(values))).any())

@@ -105,18 +105,21 @@ class Program:
     def base(self, inputs: Vector) -> Base:
         return Base(*inputs[self._base_inputs].tolist())
 
+    def column_scale(self, inputs: Vector) -> Vector:
+        return self.base(inputs).scales(self._dimensions)
+
     def bind(self, inputs: Vector) -> LinearProgram:
         matrix, constants = self.constraints.at(inputs)
         cost, offset = self.objective.at(inputs)
         row_lower = np.where(self._is_equality, -constants, -np.inf)
         bounds = row_lower, -constants, self._lower, self._upper
         base = self.base(inputs)
-        scales = base.scales(self._dimensions), base.scales(self._row_dimensions), base.money
+        scales = self.column_scale(inputs), base.scales(self._row_dimensions), base.money
         return LinearProgram(cost.toarray()[0], matrix, *bounds, self._integer, float(offset[0]), *scales)
 
     def read(self, inputs: Vector, values: Vector) -> dict[Output, Vector]:
         """Everything that the elements' ports show, at a solution."""
-        noise = _NOISE * self.base(inputs).scales(self._dimensions)
+        noise = _NOISE * self.column_scale(inputs)
         results = self._readout.evaluate(inputs, np.where(abs(values) < noise, 0.0, values), _DIGITS)
         return {output: results[places] for output, places in self._outputs.items()}
 

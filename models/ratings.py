@@ -58,7 +58,8 @@ def equipment_kw(site: Site, device: Equipment, ranges: Ranges) -> float:
         return 0.0
     if isinstance(device, Renewable):
         return device.scale * _top(device.available_kw, ranges)
-    return largest_draw_kw(site, device, device.input if isinstance(device, Converter) else device.bus, ranges)
+    drawn = largest_draw_kw(site, device, device.input if isinstance(device, Converter) else device.bus, ranges)
+    return min(drawn, device.capacity_kwh or 0.0) if isinstance(device, Storage) else drawn
 
 
 def _top(value: float | str | None, ranges: Ranges) -> float:

@@ -3,6 +3,7 @@
 The solver's tolerances are absolute. In these units they mean the same for a house as for a city, in any currency.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from math import sqrt
@@ -10,7 +11,7 @@ from statistics import median_low
 
 import numpy as np
 
-from config.devices import Load
+from config.devices import Converter, Equipment, Load, Storage, Supply
 from config.site import Site
 from forecasts.grid import Vector
 from models.ratings import Ranges, equipment_kw, largest_draw_kw
@@ -19,6 +20,8 @@ from models.ratings import Ranges, equipment_kw, largest_draw_kw
 _SIZE = 100.0
 _NO_DEMAND_KW = 1e-6
 _MOST_ABOVE_DEMAND = 1e3
+_ABOVE_LOWEST_PRICE, _BELOW_MIDDLE_PRICE = 1e3, 1e4
+_HOURS_A_YEAR = 8760
 
 
 class Dimension(IntEnum):
@@ -37,8 +40,8 @@ class Base:
 
     @classmethod
     def of(cls, site: Site, ranges: Ranges) -> "Base":
-        kw = _size_kw(site, ranges) / _SIZE
-        return cls(kw, kw * _ordinary_price(site, ranges))
+        size_kw = _size_kw(site, ranges)
+        return cls(size_kw / _SIZE, size_kw / _SIZE * _ordinary_price(site, ranges, size_kw))
 
     def scales(self, dimensions: Vector) -> Vector:
         return np.array([self.kw, 1.0, self.money])[dimensions]
@@ -57,14 +60,29 @@ def _size_kw(site: Site, ranges: Ranges) -> float:
     return median_low(ratings or [kw for kw in limits if _NO_DEMAND_KW < kw < np.inf] or [_SIZE])
 
 
-def _ordinary_price(site: Site, ranges: Ranges) -> float:
-    """A middling price of energy, and failing that the lowest on shedding. Penalties would hide what energy costs."""
-    values = (
-        getattr(device, key)
-        for device in site.devices.values()
-        for key, use in device.series_keys.items()
-        if use == "price"
-    )
-    prices = [price for value in values if value and (price := float(np.abs(ranges(value)).max()))]
+def _ordinary_price(site: Site, ranges: Ranges, size_kw: float) -> float:
+    """A middling price of the site, per kWh. Penalties do not raise it, as they would hide all other costs."""
     shed_prices = [load.shed_price for load in site.devices_of(Load).values() if load.shed_price]
-    return median_low(prices or [min(shed_prices, default=site.top_shed_price or 1.0)])
+    cheapest_shed = min(shed_prices, default=site.top_shed_price or 1.0)
+    prices = [price for device in site.devices.values() for price in _prices(device, ranges, size_kw) if price]
+    middle = median_low(prices or [cheapest_shed])
+    # Most prices may be penalties too, as on backup supplies. The lowest may be there only to break ties.
+    near_lowest = max(_ABOVE_LOWEST_PRICE * min(prices, default=middle), middle / _BELOW_MIDDLE_PRICE)
+    return min(middle, near_lowest, cheapest_shed)
+
+
+def _prices(device: Equipment, ranges: Ranges, size_kw: float) -> Iterator[float]:
+    """What a device pays per kWh. A start is spread over the site's day, and a purchase over its lifetime."""
+    for key, use in device.series_keys.items():
+        if use == "price" and (value := getattr(device, key)):
+            yield float(np.abs(ranges(value)).max())
+    if invest := device.invest:
+        yearly = invest.cost / invest.lifetime_years + invest.fixed_cost
+        yield yearly / _HOURS_A_YEAR / (size_kw if invest.units else 1)
+    match device:
+        case Converter() if device.commitment:
+            yield device.commitment.start_cost / (24 * size_kw)
+        case Storage():
+            yield device.throughput_cost
+        case Supply() if device.peak_charge:
+            yield device.peak_charge.price_per_kw / 24

@@ -12,7 +12,7 @@ from config.errors import NoResultError
 from forecasts.grid import Vector
 from models.deadline import NEVER, Deadline
 from models.linear import LinearProgram
-from models.precision import SolverError, contradicts, flaw_in
+from models.precision import SolverError, contradicts, cost_error, flaw_in, leaks
 
 Status = Literal["optimal", "time_limit", "infeasible", "unbounded", "failed"]
 _STATUSES: dict[object, Status] = {
@@ -35,6 +35,8 @@ _OTHER_WAYS: tuple[tuple[float, dict[str, object]], ...] = (
     (32.0, {"random_seed": 1, "mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-9}),
     (1 / 8, {"random_seed": 2, "presolve": "off", "simplex_strategy": 4}),
 )
+# For a solution in which a large limit lets a real flow through a switch that is almost off.
+_FINER_WHOLE_NUMBERS = (1e-8, 1e-10)
 # Up to this many coefficients, a MILP whose bound is to be published is solved a second time to confirm it.
 _SMALL = 4000
 
@@ -201,14 +203,26 @@ class Solver:
         for factor, options in _OTHER_WAYS:
             if solution.status == "failed":
                 solution = self._attempt_otherwise(factor, options, deadline, known)
+        for tolerance in _FINER_WHOLE_NUMBERS:
+            if self._is_mip and solution.status == "optimal" and self._leaks(solution, gap, absolute_gap):
+                finer = self._attempt_otherwise(1.0, {"mip_feasibility_tolerance": tolerance}, deadline, known)
+                solution = finer if finer.status == "optimal" else solution
         return self._in_own_units(solution)
 
     def confirmed(self, solution: Solution, deadline: Deadline) -> Solution:
-        """The last solution of a small MILP, unless another way of solving it finds a point under its bound."""
+        """The last solution of a small MILP, unless another way of solving it finds a whole point under its bound."""
         if not self._is_mip or solution.status != "optimal" or self._program.matrix.nnz > _SMALL:
             return solution
-        other = self._in_own_units(self._attempt_otherwise(4.0, {"presolve": "off"}, deadline, math.inf))
-        return other if contradicts(solution.bound, other.objective, self._money) else solution
+        other, bound = (
+            self._attempt_otherwise(4.0, {"presolve": "off"}, deadline, math.inf),
+            solution.bound / self._money,
+        )
+        if contradicts(bound, other.objective, 1.0):
+            integers = np.flatnonzero(self._program.integer)
+            whole = Solver(self._program.with_fixed(integers, other.values[integers].round())).solve(deadline)
+            if contradicts(bound, whole.objective, 1.0):
+                return self._in_own_units(other)
+        return solution
 
     def solve_surely(self, deadline: Deadline, gap: float) -> Solution:
         """If the deadline comes before any solution or bound, go on until there are both."""
@@ -227,6 +241,11 @@ class Solver:
         if not flaw and contradicts(solution.bound, min(solution.objective, known), 1.0):
             flaw = "its lower bound is above the cost of a known solution"
         return Solution("failed", math.inf, -math.inf, _NOTHING, _NOTHING, _NOTHING, flaw=flaw) if flaw else solution
+
+    def _leaks(self, solution: Solution, gap: float, absolute_gap: float) -> bool:
+        """HiGHS either returns the point with its integers almost whole, or repairs it and keeps the old bound."""
+        allowed = 2 * max(gap * abs(solution.objective), absolute_gap, cost_error(solution.objective, 1.0))
+        return solution.objective - solution.bound > allowed or leaks(self._program, solution.values)
 
     def _attempt_otherwise(self, factor: float, options: dict[str, object], until: Deadline, known: float) -> Solution:
         """In a new solver, with other scales. That of the cost stays, and so do gaps and known costs."""

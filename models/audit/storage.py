@@ -50,7 +50,7 @@ def _check_limits(ledger: Ledger, name: str, store: Storage, level: Vector, star
     ledger.miss(name, "max_soc", above.max(), is_priced=False)
     loads = ledger.site.devices_of(Load).values()
     prices = [load.shed_price for load in loads if load.bus == store.bus] or [load.shed_price for load in loads]
-    price = 0.5 * min(prices, default=ledger.site.top_shed_price)
+    price = 0.5 * (min if name in ledger.conditions.targets else max)(prices, default=ledger.site.top_shed_price)
     ledger.charge("violation", 0.02 * price, (below + above) * ledger.hours / ledger.hours.sum())
     if name not in ledger.conditions.targets:
         leaked = np.maximum(min(start, floor) - level, 0) * ledger.working(name)

@@ -10,7 +10,7 @@ from forecasts.grid import Vector
 from models.conditions import Conditions
 from models.devices import end_target
 from models.polynomial import Expression
-from models.scope import PerStep, Ports, Scope, Size, values_of
+from models.scope import PerStep, Ports, Scope, Size, range_of, values_of
 
 # Below any store's losses, or it would pay to shed load early and serve it later from the store.
 _MEAN_SHARE = 0.02
@@ -79,7 +79,14 @@ def _power(
         size = scope.size()
     flow, available, limit = scope.variables(name), scope.available(), scope.value(rating)
     scope.constrain(name, (flow[t] <= available[t] * limit[t] * size.value for t in scope.steps))
-    return flow, [size.limit * top for top in scope.highest(rating)]
+
+    def ceiling(conditions: Conditions) -> Vector:
+        """A rating may stand for "no limit", but no step moves more than the store holds."""
+        held = max(energy.limit, conditions.state.stored_kwh.get(scope.name, 0.0))
+        most = held / conditions.grid.hours / values_of(store.charge_efficiency, conditions)
+        return np.minimum(size.limit * range_of(rating, conditions)[1], most)
+
+    return flow, scope.inputs(ceiling)
 
 
 def _level(scope: Scope, store: Storage, name: str, start: Expression, inflow: Callable[[int], Expression]) -> PerStep:
@@ -119,7 +126,7 @@ def _end_at_target(scope: Scope, store: Storage, levels: _Levels, capacity: floa
     """The level may be outside its limits only as far as it would be if the store stood idle, and pays while it is.
 
     It pays for its largest lag behind a return at full power, and a little for its mean distance from the limits.
-    Those prices are below any load's. Leaking under the floor is missed at the violation price besides.
+    Leaking under the floor is missed at the violation price besides.
     """
     floor, ceiling = store.min_soc * capacity, store.max_soc * capacity
     kept = (1 - store.self_discharge_per_hour) ** np.cumsum(scope.hours)
@@ -140,7 +147,7 @@ def _end_at_target(scope: Scope, store: Storage, levels: _Levels, capacity: floa
     lag, unavoidable = scope.total("lag"), scope.inputs(at_best)
     scope.constrain("lag", (below[t] + above[t] <= unavoidable[t] + lag for t in scope.steps))
     price = _price_outside_limits(scope, store)
-    outside = scope.energy([below[t] + above[t] for t in scope.steps], _MEAN_SHARE * price / sum(scope.hours))
+    outside = scope.energy([price * (below[t] + above[t]) for t in scope.steps], _MEAN_SHARE / sum(scope.hours))
     outside[-1] += price * lag
     can_leak = bool(floor and store.self_discharge_per_hour)
     leaked = _leak_under_floor(scope, store, below, floor) if can_leak else scope.value(0)
@@ -183,8 +190,9 @@ def _fastest_moves_kwh(store: Storage, conditions: Conditions) -> Vector:
     return np.cumsum(conditions.grid.hours * np.array([rise, fall]), axis=1)
 
 
-def _price_outside_limits(scope: Scope, store: Storage) -> float:
-    """Per kWh: half the cheapest shed price, so that load comes first."""
+def _price_outside_limits(scope: Scope, store: Storage) -> Expression:
+    """Per kWh: half the dearest shed price on its bus. Under a target it is half the cheapest: all load comes first."""
     loads = scope.site.devices_of(Load).values()
-    nearest = [load for load in loads if load.bus == store.bus] or loads
-    return 0.5 * min((load.shed_price for load in nearest), default=scope.site.top_shed_price)
+    prices = [load.shed_price for load in [load for load in loads if load.bus == store.bus] or loads]
+    prices = prices or [scope.site.top_shed_price]
+    return scope.input(lambda now: 0.5 * (min if scope.name in now.targets else max)(prices))

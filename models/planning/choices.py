@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -198,6 +199,10 @@ class _Limits:
             cause, fix = f"no bus carries {share.carrier!r}", suggest(share.carrier, carriers, "carriers")
             raise InputError(site.problem_at(("planning", "renewable_share"), cause, fix))
         ratings = {name: _rating_kw(site, name, device, share.carrier, days) for name, device in site.devices.items()}
+        for name, supply in site.devices_of(Supply).items():
+            if supply.sized_freely and (most := _most_used_kw(supply, days)) < np.inf:
+                # Size that no flow can use is not installed power.
+                self.add((), {self._columns[name, "size"]: 1}, upper=most)
         for key, limit, sign in (("min", share.min, -1), ("max", share.max, 1)):
             terms = {
                 name: sign * kw * (isinstance(site.devices[name], Renewable) - limit) for name, kw in ratings.items()
@@ -226,12 +231,18 @@ class _Limits:
         raise InputError(self._site.problem_at(("planning", *clashing[0]), cause, "Loosen it, or add candidates."))
 
 
+def _top(days: Sequence[Day], value: float | str | None) -> float:
+    return max(float(day.series[value].max()) for day in days) if isinstance(value, str) else value or 0.0
+
+
+def _most_used_kw(supply: Supply, days: Sequence[Day]) -> float:
+    flow = np.inf if supply.import_kw is None else max(_top(days, supply.import_kw), _top(days, supply.export_kw))
+    return flow if supply.connection_kw is None else min(flow, supply.connection_kw)
+
+
 def _rating_kw(site: Site, name: str, device: Equipment, carrier: str, days: Sequence[Day]) -> float:
     """What one unit of a device's size can feed to a carrier. A series counts with its highest value."""
-
-    def top(value: float | str | None) -> float:
-        return max(float(day.series[value].max()) for day in days) if isinstance(value, str) else value or 0.0
-
+    top = partial(_top, days)
     if isinstance(device, Converter):
         fed = sum(top(ratio) for bus, ratio in device.outputs.items() if site.buses[bus].carrier == carrier)
         rated = 1.0 if device.sized_freely else top(device.capacity_kw)

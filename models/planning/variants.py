@@ -90,7 +90,12 @@ def unserved_only(site: Site) -> Site:
     stations = {
         name: _changed(one, missed_swap_price=full_kwh(one)) for name, one in site.devices_of(SwapStation).items()
     }
-    return _changed(site, devices={**site.devices, **stations}, violation_price=None)
+    candidates = {
+        name: _changed(one, invest=_changed(one.invest, cost=0.0, fixed_cost=0.0))
+        for name, one in site.devices.items()
+        if one.invest
+    }
+    return _changed(site, devices={**site.devices, **stations, **candidates}, violation_price=None)
 
 
 def with_keys(site: Site, kind: type[Equipment], **keys: Any) -> Site:

@@ -127,4 +127,5 @@ class Operation:
         uncertain = self.period.uncertain_inputs(program)
         slopes = program.constraints.slopes(inputs, uncertain), program.objective.slopes(inputs, uncertain)
         problem = self._bind(program, inputs)
-        return Recourse.of(problem, *slopes, len(uncertain), program.steps, program.defining_rows).reduced()
+        recourse = Recourse.of(problem, *slopes, len(uncertain), program.steps, program.defining_rows).reduced()
+        return recourse.capped(float(abs(pattern.values / self._program.column_scale(self._inputs)).max()))

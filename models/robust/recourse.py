@@ -10,6 +10,8 @@ from models.linear import LinearProgram
 from models.polynomial import Slopes
 
 _TOLERANCE = 1e-9
+# Per unit: a hundred times the site's size.
+_LOOSEST_LIMIT = 1e4
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,24 @@ class Recourse:
             if smaller.program.matrix.shape == recourse.program.matrix.shape:
                 return smaller
             recourse = smaller
+
+    def capped(self, reach: float) -> "Recourse":
+        """With no limit far beyond the site's size or `reach`, the largest value that operation is seen to take.
+
+        A limit of 1e9, written for "none", would swamp the dual objective. Tightening it can only raise the cost, so
+        every bound that follows still holds.
+        """
+        old, cap = self.program, max(_LOOSEST_LIMIT, 100 * reach)
+        is_plain = np.diff(self.limits.indptr) == 0
+
+        def tightened(lower: Vector, upper: Vector, may: Vector | bool) -> tuple[Vector, Vector]:
+            is_low = may & np.isfinite(lower) & (lower < -cap) & (upper >= 0)
+            is_high = may & np.isfinite(upper) & (upper > cap) & (lower <= 0)
+            return np.where(is_low, -cap, lower), np.where(is_high, cap, upper)
+
+        lower, upper = tightened(old.lower, old.upper, True)
+        row_lower, row_upper = tightened(old.row_lower, old.row_upper, is_plain)
+        return replace(self, program=replace(old, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper))
 
     def _with_rows_as_bounds(self) -> "Recourse":
         old = self.program

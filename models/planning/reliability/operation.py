@@ -17,9 +17,10 @@ from models.planning.variants import shedding_only, with_keys
 from models.program import Program, compile_site
 from models.readout import read_schedule
 from models.schedule import Schedule
-from models.scope import Options, Ports, Role, Scope
+from models.scope import Options, Ports, Role, Scope, values_of
 
-# Per store or station, its kWh and then a station's batteries on each level. In a path, a row for each step's edge.
+# Per store or station, its kWh and then a station's batteries on each level. Per unit with a ramp limit, its output.
+# In a path, a row for each step's edge.
 Levels = dict[str, Vector]
 WINDOW_STEPS = 12
 _WARM_UP_DAYS = 30
@@ -66,6 +67,19 @@ class _Steering:
         return Ports(steering=steering)
 
 
+def _limit_first_rise(scope: Scope, elements: dict[str, Ports]) -> Ports:
+    """An extension of the model. In the first step a unit rises from its signalled output, but may fall freely."""
+    for number, (name, unit) in enumerate(_ramped(scope.site).items()):
+        before = scope.input(lambda now, name=name: now.signals[name][0])  # type: ignore[misc]
+        flow = elements[name].injections[unit.main_bus][0] * (-1 if unit.main_bus == unit.input else 1)
+        scope.constrain(f"rise_{number}", [flow <= before + (unit.ramp_kw_per_hour or 0) * scope.hours[0]])
+    return Ports()
+
+
+def _ramped(site: Site) -> dict[str, Converter]:
+    return {name: unit for name, unit in site.devices_of(Converter).items() if unit.ramp_kw_per_hour}
+
+
 def demand_buses(site: Site) -> list[str]:
     used = {device.bus for device in site.devices.values() if isinstance(device, Load | SwapStation)}
     return [bus for bus in site.buses if bus in used]
@@ -86,16 +100,17 @@ def _unserved_kw(site: Site, schedule: Schedule) -> Vector:
     return np.column_stack(list(unserved.values()))
 
 
-def _path(schedule: Schedule) -> Levels:
+def _path(site: Site, schedule: Schedule) -> Levels:
     """At each step's end."""
-    return {
+    outputs = {name: abs(schedule.dispatch[name][unit.main_bus])[:, None] for name, unit in _ramped(site).items()}
+    return outputs | {
         name: np.vstack([kwh, *schedule.details.get(name, {}).get("batteries", ())]).T
         for name, kwh in schedule.stored_kwh.items()
     }
 
 
-def _state(levels: Levels) -> PlantState:
-    stored = {name: max(float(row[0]), 0.0) for name, row in levels.items()}
+def _state(site: Site, levels: Levels) -> PlantState:
+    stored = {name: max(float(levels[name][0]), 0.0) for name in stores_of(site) if name in levels}
     return PlantState(stored, {name: row[1:].clip(0) for name, row in levels.items() if len(row) > 1})
 
 
@@ -114,25 +129,25 @@ def run_baseline(site: Site, days: Sequence[Day]) -> Baseline:
     levels: Levels = {}
     relaxations, start, schedules, running = Relaxations(), levels, [], PlantState()
     # The history repeats, so its first day starts from what its last days leave.
-    has_switching = bool(site.committed_units)
+    has_switching = bool(site.committed_units or _ramped(site))
     for place in range(-_WARM_UP_DAYS if initial else -has_switching, len(days)):
         day = days[place % len(days)]
         signals = {name: np.full(len(day.grid), kwh) for name, kwh in initial.items()}
         program = compile_site(site, day.grid, options)
-        state = complete_state(site, replace(_state(levels), units=running.units, output_kw=running.output_kw))
+        state = complete_state(site, replace(_state(site, levels), units=running.units, output_kw=running.output_kw))
         conditions = Conditions(day.grid, day.series, state, targets=targets, signals=signals)
         inputs = program.inputs(conditions)
         problem = program.bind(inputs)
         solution = with_whole_modes(program, problem, relaxations.solve(problem, day.grid), _GAP, NEVER)
         schedule = read_schedule(program, day.grid, inputs, solution.values)
-        levels = {name: rows[-1] for name, rows in _path(schedule).items()}
+        levels = {name: rows[-1] for name, rows in _path(site, schedule).items()}
         if has_switching:
             running = follow(site, state, Course(conditions, schedule, day.grid.end), day.grid.start, day.grid.end)
         if place < 0:
             start = levels
         else:
             schedules.append(schedule)
-    paths = [_path(schedule) for schedule in schedules]
+    paths = [_path(site, schedule) for schedule in schedules]
     return Baseline(
         site=site,
         step_seconds=days[0].grid.edges[1] - days[0].grid.start,
@@ -150,13 +165,17 @@ def _is_busy(schedule: Schedule, device: str) -> Vector:
 
 
 class Responder:
-    """Plans the next steps as if what is broken now stayed broken, and nothing else broke. Any unit starts at once."""
+    """Plans the next steps as if what is broken now stayed broken, and nothing else broke.
+
+    Any unit starts at once, at its minimum load, and keeps to its ramp from there.
+    """
 
     def __init__(self, baseline: Baseline) -> None:
         self._baseline, self._relaxations = baseline, Relaxations()
         self._site = site = with_keys(shedding_only(baseline.site), Converter, commitment=None)
         steering = _Steering(1e-3 * _least_shed_price(site) / WINDOW_STEPS, 0.002)
-        self._program: Program = compile_site(site, self._grid(0), Options("recourse", extensions=(steering,)))
+        options = Options("recourse", extensions=(steering, _limit_first_rise))
+        self._program: Program = compile_site(site, self._grid(0), options)
         # Surplus is free here, so a store or a meter gains nothing from running both ways at once.
         simple = {*site.devices_of(Storage), *site.devices_of(Supply)}
         roles, columns = self._program.roles, self._program.columns
@@ -173,16 +192,19 @@ class Responder:
         conditions = Conditions(
             grid,
             {name: values[steps] for name, values in baseline.series.items()},
-            _state(levels),
+            _state(self._site, levels),
             outages=dict.fromkeys(down, tuple(range(WINDOW_STEPS))),
             targets=dict.fromkeys(levels, Target(0.0, 0.0)),
             signals={name: rows[steps + 1, 0] for name, rows in baseline.path.items()},
         )
+        for name, unit in _ramped(baseline.site).items():
+            least = (unit.commitment.min_load if unit.commitment else 0) * values_of(unit.capacity_kw or 0, conditions)
+            conditions.signals[name] = np.maximum(levels[name], least[0])
         inputs = program.inputs(conditions)
         problem = program.bind(inputs)
         solution = self._relaxations.solve(problem, grid)
         if self._needs_modes:
             solution = with_whole_modes(program, problem, solution, _GAP, NEVER)
         schedule = read_schedule(program, grid, inputs, solution.values)
-        path = {name: np.vstack([levels[name], rows]) for name, rows in _path(schedule).items()}
+        path = {name: np.vstack([levels[name], rows]) for name, rows in _path(self._site, schedule).items()}
         return _unserved_kw(self._site, schedule), path

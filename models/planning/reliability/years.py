@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from forecasts.grid import Vector
+from models.course import stores_of
 from models.planning.reliability.failures import HOURS_A_YEAR, sample_year
 from models.planning.reliability.operation import WINDOW_STEPS, Baseline, Levels, Responder
 
@@ -91,6 +92,7 @@ class _Simulation:
         first = math.floor(now)
         stop = min(until, first + (1 if now > first else _STEPS_FOLLOWED))
         unserved, path = self._responder.plan(self._step(now), down, levels or self._usual(now))
+        added = 0.0
         for step in range(first, math.ceil(stop)):
             start, end, lost = max(now, step), min(stop, step + 1), unserved[step - first]
             self._spells.append((start, end, lost))
@@ -99,7 +101,10 @@ class _Simulation:
                 self._blame[name] += added * (end - start) * self._step_hours / len(blamed)
         reached, usual = {name: _between(rows, stop - now) for name, rows in path.items()}, self._usual(stop)
         dust = self._baseline.resolution_kw / 10
-        is_behind = any(reached[name][0] < usual[name][0] * (1 - 1e-7) - dust for name in reached)
+        behind = {name for name in reached if reached[name][0] < usual[name][0] * (1 - 1e-7) - dust}
+        # A unit's output matters while something is broken, and afterwards for as long as load is lost.
+        stores, is_losing = stores_of(self._baseline.site), added > self._baseline.resolution_kw
+        is_behind = bool(behind & stores.keys()) or (len(reached) > len(stores) and bool(down or is_losing))
         return stop, reached if is_behind else None
 
     def _tally(self) -> Vector:

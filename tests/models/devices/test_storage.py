@@ -125,3 +125,10 @@ def test_a_floor_that_nothing_can_keep_is_missed_at_the_violation_price_unless_t
     no_power, no_store = (run(leaking(), [1, 1], outages={name: (0,)}) for name in ("grid", "store"))
     assert misses(no_power) == misses(no_store) == {("store", "min_soc"): 5}
     close(no_power.costs["violation"][0] - no_store.costs["violation"][0], 5 * 100)
+
+
+@pytest.mark.parametrize("shed_price", [0, 0.01])
+def test_a_cheap_load_does_not_let_a_store_that_has_returned_fall_under_its_floor_again(shed_price):
+    devices = {"grid": supply(), "load": load(50), "cheap": load(1, shed_price=shed_price)}
+    site = make_site(devices | {"store": store(initial_soc=0.1, min_soc=0.5, max_soc=0.5)})
+    close(run(site, [0.1, 2, 2]).stored_kwh["store"], [50, 50, 50])

@@ -146,3 +146,11 @@ def test_a_cap_is_not_blamed_for_shedding_that_is_cheaper_or_that_would_happen_a
     site = capped(budget=0)
     site.devices["grid"] = site.devices["grid"].model_copy(update={"import_kw": 10.0})
     assert np.isclose(plan(site, make_days(demand=[[20]])).appraisal.yearly("shed_kwh"), 10 * 8760)
+
+
+@pytest.mark.parametrize("limit", ["import_kw", "connection_kw"])
+def test_size_that_a_supply_cannot_use_does_not_count_towards_the_renewable_share(limit):
+    wind = {"type": "renewable", "bus": "power", "available_kw": 1, "invest": a_day(1, max=500)}
+    devices = {"grid": supply(0.1, invest=a_day(0.1, max=500), **{limit: 10}), "wind": wind, "load": load()}
+    found = plan(planning_site(devices, renewable_share={"max": 0.5}), make_days(demand=[[100]]))
+    assert found.appraisal.design.sizes == pytest.approx({"grid": 10, "wind": 10})

@@ -118,3 +118,12 @@ def test_the_indices_do_not_depend_on_units(size, price):
     assert plain.lolf.mean > 0
     assert other.eens_kwh.mean / size == pytest.approx(plain.eens_kwh.mean, rel=1e-5)
     assert [other.lole_hours.mean, other.lolf.mean] == pytest.approx([plain.lole_hours.mean, plain.lolf.mean])
+
+
+@pytest.mark.parametrize(("commitment", "served_kw"), [(None, 0), ({"min_load": 0.2}, 4)])
+def test_an_idle_unit_helps_only_as_fast_as_it_can_ramp(commitment, served_kw):
+    grid = supply(1, reliability=fails(20, 1))
+    unit = engine(capacity_kw=20, ramp_kw_per_hour=1e-3, commitment=commitment)
+    alone = assess(planning_site({"grid": grid, "load": load()}), FLAT, 2).total.eens_kwh.mean
+    helped = assess(planning_site({"grid": grid, "gas": supply(2, "gas"), "engine": unit, "load": load()}), FLAT, 2)
+    assert helped.total.eens_kwh.mean == pytest.approx(alone * (10 - served_kw) / 10, rel=2e-3)
