@@ -1,6 +1,6 @@
 """Random tiny sites from 5 kW to 5 GW, in currencies up to 30,000 to the euro, against enumeration.
 
-Each site is enumerated at about 100 kW in euros, by SciPy's solver, and then solved by Steadyhub at a random size and
+Each site is enumerated at about 100 kW in euros, by HiGHS directly, and then solved by Steadyhub at a random size and
 in a random currency. Half are day-ahead plans, and half are planning studies by the four methods in turn.
 
 python -m benchmarks.units --sites 2000

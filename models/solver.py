@@ -38,7 +38,7 @@ _OTHER_WAYS: tuple[tuple[float, dict[str, object]], ...] = (
 # For a solution in which a large limit lets a real flow through a switch that is almost off.
 _FINER_WHOLE_NUMBERS = (1e-8, 1e-10)
 # Up to this many coefficients, a MILP whose bound is to be published is solved a second time to confirm it.
-_SMALL = 4000
+_SMALL, _CONFIRM_SECONDS = 4000, 0.15
 
 # Named settings, for `Solver(program, **SETTING)` and `set_options`.
 PLAIN_BRANCHING: dict[str, object] = {
@@ -213,6 +213,7 @@ class Solver:
         """The last solution of a small MILP, unless another way of solving it finds a whole point under its bound."""
         if not self._is_mip or solution.status != "optimal" or self._program.matrix.nnz > _SMALL:
             return solution
+        deadline = deadline.within(_CONFIRM_SECONDS)
         other, bound = (
             self._attempt_otherwise(4.0, {"presolve": "off"}, deadline, math.inf),
             solution.bound / self._money,

@@ -14,6 +14,8 @@ from models.solver import Solver
 
 _TOLERANCE = 1e-6
 _GUARDS_PER_ROUND = 12
+# These LPs are degenerate. Against smaller costs HiGHS's perturbation counts for more, and they take fewer steps.
+_COST_SCALE = 30.0
 
 
 class Rule:
@@ -21,7 +23,7 @@ class Rule:
 
     def __init__(self, recourse: Recourse, errors: ErrorSet, quantities: Quantities, responders: list[Vector]) -> None:
         self._errors, self._quantities, self._money = errors, quantities, recourse.money
-        self.builder = builder = ProgramBuilder()
+        self.builder = builder = ProgramBuilder(_COST_SCALE)
         program = recourse.program
         self._base = builder.columns(len(program.cost), program.lower, program.upper)
         builder.copy_rows(program, self._base)

@@ -1,6 +1,6 @@
 """Made-up planning problems that are small enough to list every design, and their optimum found that way.
 
-Each design is written out as a fixed site and operated by SciPy's solver, unscaled. Nothing of the planning code is
+Each design is written out as a fixed site and operated by HiGHS directly, unscaled. Nothing of the planning code is
 used but that writing out, and the site on which only shedding has a price.
 """
 

@@ -1,19 +1,20 @@
 """The robust optimum of a tiny site by listing every commitment and every member of the set.
 
 It shares the site's model with the engine, and nothing else: the set is written out again from the contract, and each
-member is solved as a plain MILP, unscaled, by SciPy's solver.
+member is solved as a plain MILP, unscaled, by HiGHS directly.
 """
 
 from dataclasses import replace
 from itertools import combinations, product
 
+import highspy
 import numpy as np
-from scipy.optimize import milp
 
 from models.program import compile_site
 from models.scope import Options
 
-EXACT = {"mip_rel_gap": 0}
+OPTIONS = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_feasibility_tolerance": 1e-8}
+OPTIONS |= {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")}
 
 
 def series_members(forecast, uncertainty, is_amount):
@@ -74,17 +75,16 @@ def cost_of(site, member, commitment):
 
 
 def plain_optimum(problem):
-    rows = problem.matrix, problem.row_lower, problem.row_upper
-
-    def solve(lower, upper, integer):
-        result = milp(problem.cost, integrality=integer, bounds=(lower, upper), constraints=rows, options=EXACT)
-        assert result.success, result.message
-        return result
-
-    # With the integers fixed, nothing gets through their tolerance.
-    whole = solve(problem.lower, problem.upper, problem.integer).x.round()
-    bounds = (np.where(problem.integer, whole, limit) for limit in (problem.lower, problem.upper))
-    return solve(*bounds, 0).fun + problem.offset
+    highs, matrix = highspy.Highs(), problem.matrix
+    for name, value in OPTIONS.items():
+        highs.setOptionValue(name, value)
+    bounds = problem.lower, problem.upper, problem.row_lower, problem.row_upper
+    shape = *matrix.shape[::-1], matrix.nnz, int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
+    entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+    highs.passModel(*shape, problem.offset, problem.cost, *bounds, *entries, problem.integer.astype(np.int32))
+    highs.run()
+    assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return highs.getObjectiveValue()
 
 
 def worst_case(site, conditions, commitment):
