@@ -15,7 +15,8 @@ from models.program import Program, compile_site
 from models.readout import read_schedule
 from models.schedule import Schedule
 from models.scope import Extension, Options, Role
-from models.solver import Solution, Solver
+from models.solution import Solution
+from models.solver import Solver
 
 
 def options_for(conditions: Conditions, extensions: tuple[Extension, ...] = ()) -> Options:

@@ -8,7 +8,8 @@ from forecasts.grid import Vector
 from models.deadline import NEVER, Deadline
 from models.linear import LinearProgram
 from models.precision import contradicts
-from models.solver import PLAIN_BRANCHING, Solution, Solver
+from models.solution import Solution
+from models.solver import PLAIN_BRANCHING, Solver
 
 _TOLERANCE = 1e-6
 

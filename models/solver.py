@@ -1,9 +1,9 @@
 """The only place that talks to HiGHS. Every program goes there in per-unit form, and every answer is rechecked."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import highspy
 import numpy as np
@@ -12,9 +12,9 @@ from config.errors import NoResultError
 from forecasts.grid import Vector
 from models.deadline import NEVER, Deadline
 from models.linear import LinearProgram
-from models.precision import SolverError, contradicts, cost_error, flaw_in, leaks
+from models.precision import contradicts, cost_error, flaw_in, leaks
+from models.solution import Solution, Status
 
-Status = Literal["optimal", "time_limit", "infeasible", "unbounded", "failed"]
 _STATUSES: dict[object, Status] = {
     highspy.HighsModelStatus.kOptimal: "optimal",
     highspy.HighsModelStatus.kModelEmpty: "optimal",
@@ -49,41 +49,6 @@ PROOF = {**PLAIN_BRANCHING, "mip_heuristic_effort": 0.0, "mip_feasibility_tolera
 """For MILPs that are expected to have no solution."""
 PRIMAL_SIMPLEX: dict[str, object] = {"solver": "simplex", "simplex_strategy": 4}
 """For LPs whose costs change from solve to solve."""
-
-
-@dataclass(frozen=True)
-class Solution:
-    status: Status
-    objective: float
-    """Infinite where no feasible point was found."""
-    bound: float
-    """No point does better. Minus infinity where nothing is known."""
-    values: Vector
-    row_duals: Vector
-    """The change in cost per unit of each row's bound. Only an optimal LP has duals."""
-    reduced_costs: Vector
-    basis: Any = None
-    """Of an optimal LP, for `Solver.start_at`."""
-    flaw: str | None = None
-    """Why the solver's answer was not accepted. The status is then `failed`."""
-    program: LinearProgram | None = field(default=None, repr=False)
-    """What the solver was given, where it found no point."""
-
-    @property
-    def found(self) -> bool:
-        return math.isfinite(self.objective)
-
-    def require(self, what: str) -> "Solution":
-        if self.found:
-            return self
-        cause = f"the solver found no {what} ({self.flaw or self.status.replace('_', ' ')})"
-        if self.program is None or self.status == "time_limit":
-            raise NoResultError(cause)
-        raise SolverError(cause, self.program)
-
-    def require_answer(self, what: str) -> "Solution":
-        """As `require`, where running out of time and proving that there is no point are answers too."""
-        return self if self.status in ("time_limit", "infeasible") else self.require(what)
 
 
 class Solver:

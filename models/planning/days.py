@@ -23,7 +23,8 @@ from models.program import Program, compile_site
 from models.readout import read_schedule
 from models.schedule import Miss, Schedule
 from models.scope import Extension, Key, Options, Role
-from models.solver import Solution, Solver
+from models.solution import Solution
+from models.solver import Solver
 
 Result = TypeVar("Result")
 # A batch holds about this many rows: enough days to share a basis, and few enough to spread over workers.

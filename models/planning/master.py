@@ -22,7 +22,8 @@ from models.planning.days import Days
 from models.planning.problem import Chance, Point, Problem
 from models.planning.risk import Risk
 from models.precision import cost_error
-from models.solver import Solution, Solver
+from models.solution import Solution
+from models.solver import Solver
 
 # With more sizes than this, means of cuts take too many rows to describe the cost.
 _MOST_SIZES_FOR_MEANS = 16

@@ -16,7 +16,8 @@ from models.robust.outages import Outage
 from models.robust.period import Decisions, Period, Scenario
 from models.robust.recourse import Recourse
 from models.scope import Role, mode_signal
-from models.solver import Solution, Solver
+from models.solution import Solution
+from models.solver import Solver
 
 _LONGEST_CLIMB = 12
 _GRACE_SECONDS = 1

@@ -41,7 +41,11 @@ def replay(
         print(f"Reproduced: the same dispatch, at a cost of {cost}.")
     else:
         print(f"Not the same: it costs {cost} against {before.schedule.cost:,.2f}, and flows differ by up to ", end="")
-        print(f"{comparison['largest_difference_kw']:,.3f} kW. A solve that stops on time depends on the machine.")
+        print(
+            f"{comparison['largest_difference_kw']:,.3f} kW. A solve that stops on time depends on the machine, ",
+            end="",
+        )
+        print("and the choice between equally cheap dispatches on the version.")
 
 
 def _compare(before: "JobResult | None", after: "JobResult") -> dict[str, Any]:
@@ -53,7 +57,6 @@ def _compare(before: "JobResult | None", after: "JobResult") -> dict[str, Any]:
         for name, flows in old.dispatch.items()
         for bus, kw in flows.items()
     )
-    is_same = largest <= old.resolution_kw and abs(old.cost - new.cost) <= 1e-6 * sum(
-        abs(cost).sum() for cost in old.costs.values()
-    )
+    turnover = sum(float(abs(cost).sum()) for cost in old.costs.values())
+    is_same = largest <= old.resolution_kw and abs(old.cost - new.cost) <= 1e-6 * turnover
     return {"reproduced": is_same, "stored_cost": old.cost, "largest_difference_kw": largest}

@@ -8,7 +8,8 @@ from forecasts.grid import Vector
 from models.deadline import Deadline
 from models.robust.errors import ErrorSet
 from models.robust.recourse import Recourse
-from models.solver import Solution, Solver
+from models.solution import Solution
+from models.solver import Solver
 
 _MOVED = 1e-6
 
