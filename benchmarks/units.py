@@ -30,7 +30,7 @@ from tests.models.robust import oracle
 from tests.models.robust.random_sites import random_case
 from tests.models.units import in_units, times
 
-OUTCOMES = ("proven", "true but open", "no result", "false bound")
+OUTCOMES = ("proven", "proven less finely", "true but open", "no result", "false bound")
 # How far a bound may be on the wrong side of enumeration, which has tolerances of its own.
 ALLOWED = 1e-6
 SECONDS = 60
@@ -80,8 +80,12 @@ def judge(seed: int) -> tuple[str, str, str]:
     bounds, is_optimal, optimum, cost = found
     lower, upper = (bound / size / price for bound in (bounds.lower, np.inf if bounds.upper is None else bounds.upper))
     allowed = ALLOWED * max(abs(optimum), 1)
-    is_false = lower > optimum + allowed or upper < cost - allowed or (is_optimal and upper > optimum + 3 * allowed)
-    outcome = "false bound" if is_false else "proven" if is_optimal else "true but open"
+    if lower > optimum + allowed or upper < cost - allowed:
+        outcome = "false bound"
+    elif not is_optimal:
+        outcome = "true but open"
+    else:
+        outcome = "proven less finely" if upper > optimum + 3 * allowed else "proven"
     return kind, outcome, f"{where}: {lower:.9g} to {upper:.9g}; the optimum is {optimum:.9g}, the answer {cost:.9g}"
 
 
