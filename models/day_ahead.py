@@ -64,9 +64,7 @@ def _is_above(schedule: Schedule, bounds: Bounds, period: Period) -> bool:
     """The forecast is a member of the set. Under targets the bounds hold more than money, so nothing is compared."""
     if bounds.upper is None or period.conditions.targets:
         return False
-    # The solver's gap is relative to the cost, and its rounding to the cost's parts, which may cancel.
-    turnover = sum(float(np.abs(costs).sum()) for costs in schedule.costs.values())
-    return contradicts(schedule.cost - SMALLEST_GAP * turnover, bounds.upper, period.base.money)
+    return contradicts(schedule.cost - SMALLEST_GAP * schedule.turnover, bounds.upper, period.base.money)
 
 
 def _schedule(site: Site, conditions: Conditions, deadline: Deadline, gap: float = SMALLEST_GAP) -> Schedule:

@@ -46,8 +46,7 @@ def dispatch(
         # Rounding can change whose turn it is, so the counts must be chosen together with the modes.
         is_whole = problem.integer | ((program.roles == Role.COUNT) & (program.steps < whole_charger_steps))
         whole = Solver(replace(problem, integer=is_whole)).solve_surely(deadline, gap).require("schedule").values
-    integers = np.flatnonzero(problem.integer)
-    problem = problem.with_fixed(integers, whole[integers].round())
+    problem = problem.with_integers_of(whole)
     whole = _round_counts(program, problem, whole, whole_charger_steps, continuous)
     schedule = read_schedule(program, conditions.grid, inputs, _break_ties(program, inputs, problem, whole))
     return replace(schedule, rounding_cost=max(float(problem.cost @ (whole - values)), 0.0))

@@ -38,6 +38,11 @@ class LinearProgram:
         integer[columns] = False
         return replace(self, lower=lower, upper=upper, integer=integer)
 
+    def with_integers_of(self, values: Vector) -> "LinearProgram":
+        """The LP that is left once each integer column is fixed at its value, rounded."""
+        integers = np.flatnonzero(self.integer)
+        return self.with_fixed(integers, values[integers].round())
+
     def relaxed(self, columns: Vector | slice = slice(None)) -> "LinearProgram":
         integer = self.integer.copy()
         integer[columns] = False

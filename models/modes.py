@@ -100,9 +100,7 @@ def _dive(program: LinearProgram, modes: Vector, relaxation: Solution, deadline:
 
 def _with_modes_of(program: LinearProgram, point: Vector, bound: float) -> Solution:
     """Solving again with the integers fixed also clears what their tolerance let through."""
-    integers = np.flatnonzero(program.integer)
-    solution = Solver(program.with_fixed(integers, point[integers].round())).solve()
-    return replace(solution, bound=bound)
+    return replace(Solver(program.with_integers_of(point)).solve(), bound=bound)
 
 
 def with_whole_numbers(program: LinearProgram, solution: Solution) -> Solution:

@@ -114,7 +114,7 @@ class Program:
         row_lower = np.where(self._is_equality, -constants, -np.inf)
         bounds = row_lower, -constants, self._lower, self._upper
         base = self.base(inputs)
-        scales = self.column_scale(inputs), base.scales(self._row_dimensions), base.money
+        scales = base.scales(self._dimensions), base.scales(self._row_dimensions), base.money
         return LinearProgram(cost.toarray()[0], matrix, *bounds, self._integer, float(offset[0]), *scales)
 
     def read(self, inputs: Vector, values: Vector) -> dict[Output, Vector]:

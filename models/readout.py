@@ -47,7 +47,8 @@ def read_schedule(program: Program, grid: TimeGrid, inputs: Vector, values: Vect
         details=_details(reports),
     )
     readings.convert(program.site, schedule.dispatch, schedule.details)
-    return replace(schedule, misses=tuple(miss for miss in misses if miss.amount > schedule.resolution_kw / 2))
+    smallest = schedule.resolution_kw / 2
+    return replace(schedule, misses=tuple(miss for miss in misses if miss.amount > smallest))
 
 
 def _public_name(element: str) -> str:

@@ -46,6 +46,11 @@ class Schedule:
         return float(sum(values.sum() for values in self.costs.values()))
 
     @property
+    def turnover(self) -> float:
+        """What is paid plus what is earned. The cost's rounding is relative to this, as its parts may cancel."""
+        return sum(float(abs(values).sum()) for values in self.costs.values())
+
+    @property
     def resolution_kw(self) -> float:
         """Powers that are nearer than this count as equal, as do energies that are nearer than an hour of it."""
         flows = [*(flow for flows in self.dispatch.values() for flow in flows.values()), *self.shed_kw.values()]

@@ -179,13 +179,10 @@ class Solver:
         if not self._is_mip or solution.status != "optimal" or self._program.matrix.nnz > _SMALL:
             return solution
         deadline = deadline.within(_CONFIRM_SECONDS)
-        other, bound = (
-            self._attempt_otherwise(4.0, {"presolve": "off"}, deadline, math.inf),
-            solution.bound / self._money,
-        )
+        bound = solution.bound / self._money
+        other = self._attempt_otherwise(4.0, {"presolve": "off"}, deadline, math.inf)
         if contradicts(bound, other.objective, 1.0):
-            integers = np.flatnonzero(self._program.integer)
-            whole = Solver(self._program.with_fixed(integers, other.values[integers].round())).solve(deadline)
+            whole = Solver(self._program.with_integers_of(other.values)).solve(deadline)
             if contradicts(bound, whole.objective, 1.0):
                 return self._in_own_units(other)
         return solution

@@ -102,7 +102,7 @@ class Master:
             if not whole.found:
                 break
             whole = with_whole_numbers(self._program, whole)
-            fixed = self._program.with_fixed(integers, whole.values[integers].round())
+            fixed = self._program.with_integers_of(whole.values)
             self._separate(whole.values, tolerance)
             refined = whole if len(self._rows) == rows else self._refine(fixed, tolerance, deadline, patient)
             values = refined.values if refined.found else whole.values

@@ -57,6 +57,5 @@ def _compare(before: "JobResult | None", after: "JobResult") -> dict[str, Any]:
         for name, flows in old.dispatch.items()
         for bus, kw in flows.items()
     )
-    turnover = sum(float(abs(cost).sum()) for cost in old.costs.values())
-    is_same = largest <= old.resolution_kw and abs(old.cost - new.cost) <= 1e-6 * turnover
+    is_same = largest <= old.resolution_kw and abs(old.cost - new.cost) <= 1e-6 * old.turnover
     return {"reproduced": is_same, "stored_cost": old.cost, "largest_difference_kw": largest}

@@ -32,7 +32,7 @@ def setpoints_of(
     site: Site, run: Run, now: float, out: Collection[str] = (), estimated: Collection[str] = ()
 ) -> Setpoints:
     schedule, conditions = run.result.schedule, run.conditions
-    t = schedule.grid.step_at(now) or 0
+    t, dust = schedule.grid.step_at(now) or 0, schedule.resolution_kw
     devices = {
         name: {bus: 0.0 if name in out else float(kw[t]) for bus, kw in flows.items()}
         for name, flows in schedule.dispatch.items()
@@ -47,7 +47,7 @@ def setpoints_of(
         curtailed=tuple(
             name
             for name, plant in site.devices_of(Renewable).items()
-            if devices[name][plant.bus] < full_kw(plant, conditions)[t] - schedule.resolution_kw
+            if devices[name][plant.bus] < full_kw(plant, conditions)[t] - dust
         ),
         surplus={bus: float(kw[t]) for bus, kw in schedule.surplus.items()},
         source=run.source,

@@ -20,14 +20,22 @@ NOON = datetime.fromisoformat("2027-01-15T12:00+01:00").timestamp()
 
 
 @contextmanager
-def full_disk():
-    """No file of this process can be written to."""
-    before = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (0, before[1]))
+def exhausted(limit):
+    before = resource.getrlimit(limit)
+    resource.setrlimit(limit, (0, before[1]))
     try:
         yield
     finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+        resource.setrlimit(limit, before)
+
+
+def full_disk():
+    """No file of this process can be written to."""
+    return exhausted(resource.RLIMIT_FSIZE)
+
+
+def no_descriptors():
+    return exhausted(resource.RLIMIT_NOFILE)
 
 
 class Rig:

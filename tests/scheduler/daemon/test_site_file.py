@@ -1,21 +1,8 @@
-import resource
-from contextlib import contextmanager
-
 from tests.scheduler.daemon.harness import SITE
-from tests.scheduler.daemon.rig import NOON, Rig
+from tests.scheduler.daemon.rig import NOON, Rig, no_descriptors
 
 FROM_FILE = SITE.replace("{type: profile, series: {power_kw: 100}}", "{type: file, path: load.csv, step: 24h}")
 LOAD = "time,power_kw\n2027-01-15T00:00+01:00,{}\n"
-
-
-@contextmanager
-def no_descriptors():
-    before = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (0, before[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_NOFILE, before)
 
 
 def a_minute_passes(rig):
