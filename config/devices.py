@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
+from datetime import timedelta
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -89,7 +90,9 @@ class OnOneBus(Equipment):
 
 class PeakCharge(Section):
     price_per_kw: NonNegative
-    """Charged on the highest import of each calendar month."""
+    """Charged on each calendar month's highest mean import over an `interval`."""
+    interval: Duration = timedelta(minutes=15)
+    """The billing interval, counted by the clock."""
     peak_so_far_kw: NonNegative = 0
     """This month's peak, used until the daemon has a record of its own."""
 
@@ -145,6 +148,8 @@ class Commitment(Section):
     initially_on: bool = False
     min_up_time: Duration | None = None
     min_down_time: Duration | None = None
+    start_time: Duration = timedelta(minutes=3)
+    """How long after an order to start or stop its readings may still show the old state."""
 
 
 class Rated(Equipment):

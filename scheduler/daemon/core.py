@@ -22,6 +22,7 @@ from scheduler.daemon.status import Status
 from scheduler.daemon.workers import Answer, Lane, Task, Workers
 from scheduler.operation.controller import Controller
 from scheduler.operation.jobs import Job, JobResult, Level, run_job_saving_problems
+from scheduler.operation.measurement import Measurement
 from scheduler.store.records import Event, FinishedRun, Record
 from scheduler.store.store import Store
 
@@ -49,6 +50,13 @@ class Change:
 
     def tell(self, kind: str, text: str) -> None:
         self.records.append(Event(self.now, kind, text))
+
+    def measure(self, measurement: Measurement) -> None:
+        controller, before = self.controller, set(self.controller.outages)
+        controller.measure(measurement, self.now)
+        self.records += measured_samples(controller.site, measurement, self.now)
+        for name in sorted(before ^ controller.outages.keys()):
+            self.tell("outage", f"{name} is back in service" if name in before else f"{name} is out")
 
 
 class Core:

@@ -15,7 +15,6 @@ from config.errors import InputError, Problem
 from config.messages import MOST_PROBLEMS, Instant, Message, shortened
 from forecasts.feeds import PushedForecast
 from scheduler.daemon.core import Core
-from scheduler.daemon.history import measured_samples
 from scheduler.operation.measurement import Measurement
 from scheduler.store.errors import StoreError
 
@@ -46,11 +45,13 @@ class Inbox:
         # The controller checks it too, but under the lock, where looking for near names would hold up the jobs.
         measurement.check(self.core.status.site, self.core.clock.now())
         with self.core.changing() as change:
-            controller, before = change.controller, set(change.controller.outages)
-            controller.measure(measurement, change.now)
-            change.records += measured_samples(controller.site, measurement, change.now)
-            for name in sorted(before ^ controller.outages.keys()):
-                change.tell("outage", f"{name} is back in service" if name in before else f"{name} is out")
+            change.measure(measurement)
+
+    def take_polled(self, measurement: Measurement) -> None:
+        """Takes what the daemon has read itself. Nobody waits for an answer, so it counts even if the disk is full."""
+        with self.core.adjusting() as change:
+            change.measure(measurement)
+        self.core.tick()
 
     def report_outage(self, report: OutageReport) -> None:
         with self.core.changing() as change:

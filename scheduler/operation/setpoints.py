@@ -1,7 +1,7 @@
 """The setpoints of the present step, read from a schedule."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from config.site import Site
 from models.catalogue import devices_in, models_of
@@ -20,12 +20,14 @@ class Setpoints:
     on: dict[str, bool]
     """Per unit with a commitment."""
     curtailed: tuple[str, ...]
-    """The renewables whose setpoint is a cap. The others give what the weather allows."""
+    """The renewables that have a cap. The others give what the weather allows."""
     surplus: dict[str, float]
     """Per bus, the kW that are meant to be vented."""
     source: SetpointSource
     estimated: tuple[str, ...] = ()
     """The stores and stations whose state is estimated from their setpoints, for want of a fresh reading."""
+    caps: dict[str, float] = field(default_factory=dict)
+    """Per curtailed renewable, the most that it may give. That is above its setpoint while the weather allows less."""
 
 
 def setpoints_of(
@@ -40,19 +42,21 @@ def setpoints_of(
     step = replace(conditions, series={name: values[t:] for name, values in conditions.series.items()})
     for device in models_of(site, DeviceModel).values():
         _round_down(site, devices, device, float(schedule.grid.hours[t]))
+    caps = {
+        name: kw
+        for name in devices_in(site, DispatchClass.INTERMITTENT)
+        if (kw := devices[name][site.devices[name].main_bus]) < model_of(site, name).wanted_kw(step) - tolerance
+    }
     return Setpoints(
         time=schedule.grid.edges[t],
         valid_until=schedule.grid.edges[t + 1],
         devices=devices,
         on={name: name not in out and bool(on[t]) for name, on in schedule.commitment.items()},
-        curtailed=tuple(
-            name
-            for name in devices_in(site, DispatchClass.INTERMITTENT)
-            if devices[name][site.devices[name].main_bus] < model_of(site, name).wanted_kw(step) - tolerance
-        ),
+        curtailed=tuple(caps),
         surplus={bus: float(kw[t]) for bus, kw in schedule.surplus.items()},
         source=run.source,
         estimated=tuple(estimated),
+        caps=caps,
     )
 
 

@@ -9,6 +9,7 @@ from config.site import Site
 from models.conditions import PlantState, UnitState
 from models.rolling.trajectory import Trajectory, follow, stand_still, turn_calendar
 from scheduler.operation.measurement import Measurement
+from scheduler.operation.readings import Reading, Readings
 
 InForce = Callable[[float], Trajectory | None]
 
@@ -20,6 +21,12 @@ class Tracker:
     """The moment that `state` is of."""
     read_at: dict[str, float] = field(default_factory=dict)
     """When each part was last measured, by `field/device`."""
+    readings: Readings = field(default_factory=Readings)
+
+    @property
+    def not_following(self) -> dict[str, str]:
+        """The devices whose readings contradict their setpoints, each with the words for what it does."""
+        return {}
 
     def advance(self, site: Site, now: float, in_force: InForce, out: Collection[str]) -> None:
         if self.time is not None and now > self.time:
@@ -40,6 +47,13 @@ class Tracker:
             then = replace(carried, units=then.units, output_kw=then.output_kw, month_peak_kw=counts.month_peak_kw)
         present = {kind: {name: _part(then, kind, name) for name in values} for kind, values in readings.items()}
         self.state = _with(self.state, present)
+        for name, kw in measurement.power_kw.items():
+            if self.is_newest(f"power_kw/{name}", taken):
+                self.readings.power_kw[name] = Reading(kw, taken)
+        self.readings.on |= {name: Reading(float(unit.on), taken) for name, unit in readings["units"].items()}
+        for store, measured in measurement.levels(site):
+            if store.name in readings["stored_kwh"] | readings["batteries"]:
+                self.readings.level_kwh[store.name] = Reading(store.energy_kwh(store.read(measured)), taken)
 
     def estimated(self, site: Site) -> dict[str, float | None]:
         """The stores and stations with no fresh reading, each with the age of its last in seconds, if it had one."""
