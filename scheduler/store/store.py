@@ -123,6 +123,11 @@ class Store:
         """Outages, pins, edits of the site file, starts and recalibrations, newest first. -1 gives all."""
         return self._records(Event, "SELECT time, kind, text FROM events ORDER BY id DESC LIMIT ?", limit)
 
+    def events_between(self, start: float, end: float) -> list[Event]:
+        """The events of a period, oldest first."""
+        query = "SELECT time, kind, text FROM events WHERE time >= ? AND time < ? ORDER BY id"
+        return self._records(Event, query, start, end)
+
     def check_values(self) -> None:
         """Unpacks every compressed value, whose checksum finds what SQLite's own check cannot."""
         packed = {"state": "value", "sites": "site", "run_data": "job, result", "history": "sample"}
