@@ -1,7 +1,8 @@
 """How a plant answers within a step when reality is not what its setpoints assumed.
 
 Supplies take the imbalance first. Then renewables, running converters and stores leave their setpoints, in that order
-and no further than they must. What is still over is surplus, and what still lacks is shed. No unit starts or stops.
+and no further than they must. What is still over is surplus, and what still lacks is shed. No unit starts or stops,
+and no renewable exceeds its cap.
 """
 
 from models.block import Block, Ports
@@ -10,7 +11,7 @@ from models.constraints.load_first import firm_price
 from models.interface import DispatchClass, ElementModel, EnergyStore
 from models.schedule import LOSS_KINDS
 
-SETPOINT, SURPLUS = "local_control.setpoint.", "local_control.surplus."
+SETPOINT, CAP, SURPLUS = "local_control.setpoint.", "local_control.cap.", "local_control.surplus."
 # Per kWh, in multiples of the top shed price, so that money only settles ties.
 _EFFORT = {
     DispatchClass.INTERMITTENT: 1.0,
@@ -34,6 +35,9 @@ def keep_to_setpoints(block: Block, elements: dict[str, Ports]) -> Ports:
             off_by, power = block.total(f"off_by_{index}"), ports.injections[model.spec.main_bus][0]
             block.constrain(f"off_by_{index}", [power - wanted <= off_by, wanted - power <= off_by])
             effort += _EFFORT[model.dispatch_class] * off_by
+        if model.dispatch_class is DispatchClass.INTERMITTENT:
+            cap = block.input(lambda conditions, name=name: conditions.signals[CAP + name])  # type: ignore[misc]
+            block.constrain(f"capped_{index}", [ports.injections[model.spec.main_bus][0] <= cap])
         if "violation" in ports.costs and not isinstance(model, EnergyStore):
             effort += breaking * ports.costs["violation"][0] / (site.price_of_violation * block.hours[0])
         lost = sum(ports.costs[kind][0] for kind in LOSS_KINDS if kind in ports.costs)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from config.errors import InputError, Problem
+from config.errors import InputError, NoResultError, Problem
 from config.site import Site
 from forecasts.feeds import Feeds
 from forecasts.grid import TimeGrid
@@ -18,7 +18,10 @@ from scheduler.operation.controller import Controller
 from scheduler.operation.jobs import Job
 from scheduler.operation.measurement import Measurement
 from scheduler.operation.memory import adapter
-from scheduler.simulation.plant import Failure, SimulatedPlant
+from scheduler.simulation.faults import Fault
+from scheduler.simulation.misbehaving_plant import plant_for
+from scheduler.simulation.misbehaviour import Misbehaviour
+from scheduler.simulation.plant import Failure
 from scheduler.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -28,20 +31,32 @@ log = logging.getLogger(__name__)
 class _SavedPlant:
     time: int
     state: PlantState
+    snapshot: str = ""
 
 
 class Simulation:
     """A simulated plant and its clock, which stops after each step so that no run is skipped at any speed."""
 
-    def __init__(self, actual: Feeds, start: float, speed: float, until: float = math.inf) -> None:
+    def __init__(
+        self,
+        actual: Feeds,
+        start: float,
+        speed: float,
+        until: float = math.inf,
+        misbehaviour: Misbehaviour | None = None,
+    ) -> None:
         self.actual, self.start, self.speed, self.until = actual, start, speed, until
+        self.misbehaviour = misbehaviour
         self.is_over = False
         self.trouble: str | None = None
         """Why the plant cannot go on. The clock then stands still."""
         self._stop = -math.inf
+        self._faults: list[Fault] = []
 
     def check(self, site: Site) -> None:
         """Raises InputError unless the outturn covers the first step, or with an end all of them."""
+        if self.misbehaviour:
+            self.misbehaviour.check(site)
         step = site.schedule.real_time.step
         first = TimeGrid.rolling(self.start, site.timezone, step, step)
         end = first.end if self.until == math.inf else int(self.until)
@@ -56,28 +71,32 @@ class Simulation:
                 cause = f"the simulation in {store.directory} has already reached {local}"
                 raise InputError(Problem(cause, place="--until", fix="Name a later time, or another --state."))
             log.info("Resuming the simulation at %s. To start it afresh, name another --state", local)
-        self._site, self._plant = site, SimulatedPlant(site, self.actual, start=self.start)
+        self._site, self._plant = site, plant_for(site, self.actual, start=self.start, misbehaviour=self.misbehaviour)
         controller.setpoints(self.start)  # Carries its state on to the start.
         saved = adapter(_SavedPlant).validate_json(text) if (text := store.state("simulated_plant")) else None
-        state = saved.state if saved and saved.time == self._plant.time else controller.state
-        self._plant.state = complete_state(site, state)
+        if not saved or saved.time != self._plant.time:
+            saved = _SavedPlant(self._plant.time, controller.state)
+        self._resume(saved)
         self._clock = SimulatedClock(self.start, self.speed)
         return self._clock
 
     def advance(self, status: Status, now: float) -> Iterator[Measurement]:
         """Steps the plant up to `now`, and yields its measurements. A device that is reported out fails in it."""
         if status.site is not self._site:
-            before, self._site, self.trouble = self._plant, status.site, None
-            self._plant = SimulatedPlant(status.site, self.actual, start=before.time)
-            self._plant.state = complete_state(status.site, before.state)
+            saved, self._site, self.trouble = self._saved(), status.site, None
+            self._plant = plant_for(status.site, self.actual, start=saved.time, misbehaviour=self.misbehaviour)
+            self._resume(saved)
         plant, outages = self._plant, status.memory.orders.outages
         plant.failures = [Failure(name, plant.time, outage.until or math.inf) for name, outage in outages.items()]
         while plant.next_time <= now and not self.trouble:
             try:
-                yield plant.step(status.setpoints(plant.time)).measurement.model_copy(update={"out": None})
-            except InputError as error:
+                self._log_faults(status)
+                step = plant.step(status.setpoints(plant.time))
+            except (InputError, NoResultError) as error:
                 self.trouble = str(error)
-                log.warning("The simulated clock has stopped, as the outturn ends here: %s", error)
+                log.warning("The simulated clock has stopped, as the plant cannot go on: %s", error)
+                return
+            yield from (measurement.model_copy(update={"out": None}) for measurement in step.measurements)
 
     def let_run(self, now: float, running: Iterable[Job]) -> float | None:
         """Moves the clock's stop. Returns the real seconds until it is reached, if it is a new one."""
@@ -90,4 +109,24 @@ class Simulation:
         return self._clock.run_until(stop)
 
     def state(self) -> dict[str, bytes]:
-        return {"simulated_plant": adapter(_SavedPlant).dump_json(_SavedPlant(self._plant.time, self._plant.state))}
+        return {"simulated_plant": adapter(_SavedPlant).dump_json(self._saved())}
+
+    def _saved(self) -> _SavedPlant:
+        return _SavedPlant(self._plant.time, self._plant.state, self._plant.snapshot())
+
+    def _resume(self, saved: _SavedPlant) -> None:
+        self._plant.state = complete_state(self._site, saved.state)
+        self._plant.restore(saved.snapshot)
+
+    def _log_faults(self, status: Status) -> None:
+        """Logs each fault as the plant first feels it. The daemon itself is told nothing."""
+        if not self.misbehaviour:
+            return
+        plant, logged = self._plant, self._faults
+        self._faults = self.misbehaviour.in_step(plant.site, plant.time, plant.next_time)
+        for fault in self._faults:
+            if fault not in logged:
+                until = status.local(fault.end) if fault.end < math.inf else "the end"
+                log.info(
+                    "%s Simulated fault of %s: %s, until %s", status.local(plant.time), fault.device, fault.kind, until
+                )

@@ -1,5 +1,6 @@
 """A plant that experiences given series and outages, and obeys physics whatever its setpoints say."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -14,7 +15,7 @@ from models.block import in_service
 from models.catalogue import devices_in, stores_of
 from models.conditions import Conditions, PlantState, Target
 from models.interface import DispatchClass, model_of
-from models.rolling.local_control import SETPOINT, SURPLUS, keep_to_setpoints
+from models.rolling.local_control import CAP, SETPOINT, SURPLUS, keep_to_setpoints
 from models.rolling.trajectory import Trajectory, complete_state, follow
 from models.solving.dispatch import dispatch
 from scheduler.operation.measurement import Measurement
@@ -36,6 +37,15 @@ class PlantStep:
     """What the plant reports at the step's end. It tells of a failure only once the step has felt it."""
     trajectory: Trajectory
     """What really happened."""
+    late: tuple[Measurement, ...] = ()
+    """Readings of earlier steps that arrive only now."""
+    has_peak_meter: bool = False
+    """Whether the trajectory's peak cost is what a billing meter ran up."""
+
+    @property
+    def measurements(self) -> tuple[Measurement, ...]:
+        """All that arrives, in order."""
+        return (*self.late, self.measurement)
 
 
 def devices_out(failures: Sequence[Failure], start: float, end: float) -> list[str]:
@@ -43,8 +53,17 @@ def devices_out(failures: Sequence[Failure], start: float, end: float) -> list[s
     return sorted({failure.device for failure in failures if failure.start <= (start + end) / 2 < failure.end})
 
 
-class SimulatedPlant:
-    """The simulated plant, which moves in whole real-time steps."""
+def caps_of(site: Site, setpoints: Setpoints) -> dict[str, float]:
+    """The most that each curtailed renewable may give: its cap, or failing that its setpoint."""
+    return {
+        name: max(setpoints.caps.get(name, setpoints.devices.get(name, {}).get(device.main_bus, 0.0)), 0.0)
+        for name, device in site.devices.items()
+        if name in setpoints.curtailed
+    }
+
+
+class Plant(ABC):
+    """A simulated plant, which moves in whole real-time steps."""
 
     def __init__(self, site: Site, actual: Feeds, failures: Sequence[Failure] = (), *, start: float) -> None:
         self.site, self.failures = _physical(site.as_built()), failures
@@ -70,21 +89,23 @@ class SimulatedPlant:
 
         Raises InputError where the actual series have no value.
         """
-        site, grid = self.site, TimeGrid((self.time, self.next_time), self.site.timezone)
+        grid = TimeGrid((self.time, self.next_time), self.site.timezone)
         out = devices_out(self.failures, grid.start, grid.end)
-        conditions = Conditions(grid, self._series(grid), self.state, dict.fromkeys(out, (0,)))
-        on = {name: unit.on for name, unit in self.state.units.items()} | (setpoints.on if setpoints else {})
-        conditions = replace(
-            conditions,
-            commitment={name: on[name] * in_service(site, name, conditions) for name in site.committed_units},
-            targets={name: Target(0.0, 0.0) for name in stores_of(site)},
-            signals=self._signals(setpoints, conditions),
-        )
-        trajectory = Trajectory(
-            conditions, dispatch(site, conditions, gap=1e-9, extensions=(keep_to_setpoints,)), grid.end
-        )
-        self.state, self.time = follow(site, self.state, trajectory, grid.start, grid.end), grid.end
-        return PlantStep(self._measure(trajectory, out), trajectory)
+        step = self._move(setpoints, Conditions(grid, self._series(grid), self.state, dict.fromkeys(out, (0,))))
+        self.time = grid.end
+        return step
+
+    @abstractmethod
+    def snapshot(self) -> str:
+        """All that it needs to carry on, besides its time and state."""
+
+    @abstractmethod
+    def restore(self, snapshot: str) -> None:
+        """Takes up a snapshot, which may be empty or of the other kind of plant."""
+
+    @abstractmethod
+    def _move(self, setpoints: Setpoints | None, conditions: Conditions) -> PlantStep:
+        """Moves `state` on by the step of the conditions."""
 
     def _series(self, grid: TimeGrid) -> dict[str, Vector]:
         length = grid.end - grid.start
@@ -101,33 +122,60 @@ class SimulatedPlant:
             return series
         return self._actual.forecast(grid).series
 
-    def _signals(self, setpoints: Setpoints | None, conditions: Conditions) -> dict[str, Vector]:
-        signals = {SURPLUS + bus: setpoints.surplus.get(bus, 0.0) if setpoints else 0.0 for bus in self.site.buses}
-        intermittent = devices_in(self.site, DispatchClass.INTERMITTENT)
-        for name, device in self.site.devices.items():
-            kw = setpoints.devices.get(name, {}).get(device.main_bus, 0.0) if setpoints else 0.0
-            if name in intermittent and not (setpoints and name in setpoints.curtailed):
-                kw = model_of(self.site, name).wanted_kw(conditions)
-            elif isinstance(device, Unit) and setpoints is None:
-                kw = self.state.output_kw.get(name, 0.0) * device.sign
-            signals[SETPOINT + name] = kw
-        return {name: np.array([kw]) for name, kw in signals.items()}
-
-    def _measure(self, trajectory: Trajectory, out: list[str]) -> Measurement:
+    def _measure(self, trajectory: Trajectory) -> Measurement:
         state, devices = self.state, self.site.devices
         return Measurement(
             time=datetime.fromtimestamp(trajectory.end, UTC),
             since=datetime.fromtimestamp(trajectory.start, UTC),
             soc={name: float(soc[0].clip(0, 1)) for name, soc in trajectory.schedule.soc.items()},
             batteries={name: counts.tolist() for name, counts in state.batteries.items()},
-            on={name: unit.on for name, unit in state.units.items()},
+            on={name: bool(unit.on) for name, unit in state.units.items()},
             power_kw={name: float(kw[devices[name].main_bus][0]) for name, kw in trajectory.schedule.dispatch.items()},
             series={name: float(values[0]) for name, values in trajectory.conditions.series.items()},
-            out=out,
+            out=list(trajectory.conditions.outages),
             month_peak_kw=state.month_peak_kw,
             discharged_today_kwh=state.discharged_today_kwh,
             co2_today_kg=state.co2_today_kg,
         )
+
+
+class SimulatedPlant(Plant):
+    """The ordinary plant. It solves the scheduler's own model, obeys at once and reads true."""
+
+    def snapshot(self) -> str:
+        return ""
+
+    def restore(self, snapshot: str) -> None:
+        """Its state is all that it remembers."""
+
+    def _move(self, setpoints: Setpoints | None, conditions: Conditions) -> PlantStep:
+        site, grid = self.site, conditions.grid
+        on = {name: unit.on for name, unit in self.state.units.items()} | (setpoints.on if setpoints else {})
+        conditions = replace(
+            conditions,
+            commitment={name: on[name] * in_service(site, name, conditions) for name in site.committed_units},
+            targets={name: Target(0.0, 0.0) for name in stores_of(site)},
+            signals=self._signals(setpoints, conditions),
+        )
+        trajectory = Trajectory(
+            conditions, dispatch(site, conditions, gap=1e-9, extensions=(keep_to_setpoints,)), grid.end
+        )
+        self.state = follow(site, self.state, trajectory, grid.start, grid.end)
+        return PlantStep(self._measure(trajectory), trajectory)
+
+    def _signals(self, setpoints: Setpoints | None, conditions: Conditions) -> dict[str, Vector]:
+        signals = {SURPLUS + bus: setpoints.surplus.get(bus, 0.0) if setpoints else 0.0 for bus in self.site.buses}
+        intermittent = devices_in(self.site, DispatchClass.INTERMITTENT)
+        caps = caps_of(self.site, setpoints) if setpoints else {}
+        for name, device in self.site.devices.items():
+            kw = setpoints.devices.get(name, {}).get(device.main_bus, 0.0) if setpoints else 0.0
+            if name in intermittent:
+                weather_kw = model_of(self.site, name).wanted_kw(conditions)
+                kw = signals[CAP + name] = min(weather_kw, caps.get(name, weather_kw))
+            elif isinstance(device, Unit) and setpoints is None:
+                kw = self.state.output_kw.get(name, 0.0) * device.sign
+            signals[SETPOINT + name] = kw
+        return {name: np.array([kw]) for name, kw in signals.items()}
 
 
 def _physical(site: Site) -> Site:

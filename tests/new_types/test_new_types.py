@@ -59,11 +59,12 @@ def test_a_missing_answer_fails_on_import(source, file, old, new, message):
     assert f"TypeError: {message}" in python(source, "-c", "import models.audit, models.catalogue").stderr
 
 
-def test_only_the_schema_the_audit_and_its_own_model_import_a_type():
+def test_only_the_schema_the_audit_its_own_model_and_its_own_physics_import_a_type():
     types, importers = {kind.__name__ for kind in DEVICE_TYPES}, {}
     for file in (file for package in PACKAGES[1:] for file in (ROOT / package).rglob("*.py")):
         imports = (node for node in ast.walk(ast.parse(file.read_bytes())) if isinstance(node, ast.ImportFrom))
         if names := types & {name.name for node in imports if node.module.startswith("config") for name in node.names}:
             importers[file.relative_to(ROOT)] = names
-    assert {file.parent.as_posix() for file in importers} == {"models/audit", "models/devices", "models/networks"}
+    folders = {"models/audit", "models/devices", "models/networks", "scheduler/simulation/physics"}
+    assert {file.parent.as_posix() for file in importers} == folders
     assert {len(names) for file, names in importers.items() if file.parent.name == "devices"} == {1}
