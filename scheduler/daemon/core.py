@@ -150,6 +150,8 @@ class Core:
     def close(self) -> None:
         self._closed = True
         self.workers.close()
+        with self._lock:
+            self.journal.note_stop(self.status, self.clock.now())
         self.store.database.close()
 
     def _step_plant(self, simulation: Simulation, now: float) -> None:
@@ -196,6 +198,7 @@ class Core:
 
     def _publish(self) -> None:
         self.status = self._status()
+        self.journal.note_published(self.status, self.clock.now())
         for listener in self.on_status:
             listener(self.status)
 

@@ -8,10 +8,12 @@ from collections.abc import Mapping, Sequence
 from pydantic import ValidationError
 
 from config.errors import InputError, Problem
+from scheduler.daemon.recorder import Recorder
+from scheduler.daemon.status import Status
 from scheduler.operation.controller import Controller
 from scheduler.operation.memory import Memory, Run, adapter
 from scheduler.store.errors import RESTORE, StoreError
-from scheduler.store.records import Record
+from scheduler.store.records import Event, Record
 from scheduler.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -32,11 +34,13 @@ class Journal:
         self._backlog: deque[Record] = deque(maxlen=BACKLOG_RECORDS)
         self._state: dict[str, bytes] = {}
         self._stored_runs: list[Run] = []
+        self._recorder = Recorder()
 
     def resume(self, controller: Controller) -> bool:
         """Restores the controller's memory. Returns whether any was stored."""
         if (plant := self.store.state("plant")) is None:
             return False
+        self._recorder.occasion = "restart"
         for schedules in (self.store.state("schedules") or b"{}", b"{}"):
             try:
                 controller.restore(json.dumps(json.loads(plant) | json.loads(schedules)))
@@ -47,6 +51,8 @@ class Journal:
 
     def promise(self, memory: Memory, records: Sequence[Record]) -> None:
         """Writes a change that is about to be acknowledged, or raises StoreError and keeps nothing of it."""
+        if any(isinstance(record, Event) and record.kind == "clock" for record in records):
+            self._recorder.occasion = "clock_jump"
         runs = memory.runs
         state = self._state | {"plant": adapter(Memory).dump_json(memory, exclude=_SCHEDULES)}
         if list(map(id, runs)) != list(map(id, self._stored_runs)):
@@ -70,3 +76,12 @@ class Journal:
             self.promise(memory, records)
         except StoreError:
             self._backlog.extend(records)
+
+    def note_published(self, status: Status, now: float) -> None:
+        """Writes the setpoints of a new status, if they or their circumstances have changed."""
+        if entries := self._recorder.entries(status, now):
+            self.note(status.memory, entries)
+
+    def note_stop(self, status: Status, now: float) -> None:
+        if entries := self._recorder.last_entries(now):
+            self.note(status.memory, entries)

@@ -35,4 +35,14 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
         ) WITHOUT ROWID""",
         "CREATE TABLE events (id INTEGER PRIMARY KEY, time REAL NOT NULL, kind TEXT NOT NULL, text TEXT NOT NULL)",
     ),
+    (
+        # In the order of `id`, since a clock may be set back.
+        """CREATE TABLE published (
+            id INTEGER PRIMARY KEY AUTOINCREMENT,
+            time REAL NOT NULL,
+            site TEXT NOT NULL,
+            entry BLOB NOT NULL
+        )""",
+        "CREATE INDEX published_by_time ON published (time, site)",
+    ),
 )

@@ -1,9 +1,11 @@
 """The store's record types. Times are Unix seconds on the daemon's clock."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
 from scheduler.operation.jobs import Job, JobResult, Level, Outcome
+from scheduler.store.publication import Publication
 
 # `forecast` is each day's first plan, which later plans for that day leave alone.
 HistorySource = Literal["day_ahead", "intraday", "real_time", "measured", "forecast"]
@@ -73,4 +75,9 @@ class Event:
     text: str
 
 
-Record = FinishedRun | Sample | Event
+Record = FinishedRun | Sample | Event | Publication
+
+
+def rounded(values: Mapping[str, float]) -> dict[str, float]:
+    """To seven digits, which halves the room that they take."""
+    return {name: float(f"{value:.7g}") + 0.0 for name, value in values.items()}

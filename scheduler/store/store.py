@@ -1,11 +1,11 @@
-"""Reads and writes runs, history, events and the state to resume from."""
+"""Reads and writes runs, history, events, what was published and the state to resume from."""
 
 import hashlib
 import json
 import math
 import sqlite3
 import zlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import fields
 from datetime import UTC, datetime
@@ -21,10 +21,12 @@ from scheduler.operation.jobs import Job, JobResult
 from scheduler.operation.memory import adapter
 from scheduler.store.database import Database
 from scheduler.store.errors import UnreadableError
-from scheduler.store.records import Event, FinishedRun, HistorySource, Record, RunSummary, Sample
+from scheduler.store.publication import Publication
+from scheduler.store.records import Event, FinishedRun, HistorySource, Record, RunSummary, Sample, rounded
 
 Dated = TypeVar("Dated", RunSummary, Event)
 _PRUNED_AT_ONCE = 500
+_READ_AT_ONCE = 500
 _SUMMARY = f"SELECT {', '.join(field.name for field in fields(RunSummary))} FROM runs"
 
 
@@ -56,6 +58,8 @@ class Store:
                     _add_run(connection, record)
                 elif isinstance(record, Sample):
                     _add_sample(connection, record, self._sample)
+                elif isinstance(record, Publication):
+                    _add_publication(connection, record)
                 else:
                     values = (record.time, record.kind, record.text)
                     connection.execute("INSERT INTO events (time, kind, text) VALUES (?, ?, ?)", values)
@@ -67,6 +71,7 @@ class Store:
         runs, history = now - retention.runs.total_seconds(), now - retention.history.total_seconds()
         for table, key, rows, before in (
             ("run_data", "run", "SELECT run FROM run_data JOIN runs ON id = run WHERE time < ?", runs),
+            ("published", "id", "SELECT id FROM published WHERE time < ?", runs),
             ("runs", "id", "SELECT id FROM runs WHERE time < ?", min(runs, history)),
             ("events", "id", "SELECT id FROM events WHERE time < ?", history),
             ("history", "(source, start)", "SELECT source, start FROM history WHERE end < ?", history),
@@ -77,7 +82,8 @@ class Store:
                     query = f"DELETE FROM {table} WHERE {key} IN ({rows} LIMIT {_PRUNED_AT_ONCE})"
                     deleted = connection.execute(query, (before,)).rowcount
         with self.database.writing() as connection:
-            connection.execute("DELETE FROM sites WHERE digest NOT IN (SELECT site FROM run_data)")
+            used = "SELECT site FROM run_data UNION SELECT site FROM published"
+            connection.execute(f"DELETE FROM sites WHERE digest NOT IN ({used})")
 
     def state(self, key: str) -> bytes | None:
         rows = self._rows("SELECT value FROM state WHERE key = ?", key)
@@ -128,15 +134,42 @@ class Store:
         query = "SELECT time, kind, text FROM events WHERE time >= ? AND time < ? ORDER BY id"
         return self._records(Event, query, start, end)
 
+    def publications(self, start: float = -math.inf, end: float = math.inf) -> Iterator[Publication]:
+        """What was published in a period, with one entry more on each side, in the order of writing."""
+        if "published" not in self._tables():
+            return
+        bounds = """SELECT coalesce((SELECT min(id) FROM published WHERE time >= ?) - 1, max(id)),
+            (SELECT max(id) FROM published WHERE time < ?) + 1 FROM published"""
+        [(first, last)] = self._rows(bounds, start, end)
+        query = f"""SELECT id, digest, sites.site, entry FROM published LEFT JOIN sites ON digest = published.site
+            WHERE id BETWEEN ? AND ? ORDER BY id LIMIT {_READ_AT_ONCE}"""
+        sites: dict[str, Site] = {}
+        # In parts, since one long read would keep the daemon from emptying its write-ahead log.
+        while rows := self._rows(query, first, last):
+            for _, digest, site, packed in rows:
+                with self.database.decoding():
+                    if digest not in sites:
+                        sites[digest] = Site.model_validate_json(zlib.decompress(site))
+                    values = json.loads(zlib.decompress(packed)) | {"site": sites[digest]}
+                    entry = adapter(Publication).validate_python(values)
+                yield entry
+            first = rows[-1][0] + 1
+
     def check_values(self) -> None:
         """Unpacks every compressed value, whose checksum finds what SQLite's own check cannot."""
         packed = {"state": "value", "sites": "site", "run_data": "job, result", "history": "sample"}
+        if "published" in self._tables():
+            packed["published"] = "entry"
         with self.database.reading() as connection:
             for table, columns in packed.items():
                 for row in connection.execute(f"SELECT {columns} FROM {table}"):
                     with self.database.decoding():
                         for value in filter(None, row):
                             zlib.decompress(value)
+
+    def _tables(self) -> set[str]:
+        """An older database is migrated only by a daemon, so a command may find a table missing."""
+        return {name for (name,) in self._rows("SELECT name FROM sqlite_master WHERE type = 'table'")}
 
     def _records(self, kind: type[Dated], query: str, *values: object) -> list[Dated]:
         rows = self._rows(query, *values)
@@ -179,13 +212,25 @@ def _add_run(connection: sqlite3.Connection, run: FinishedRun) -> None:
         "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
         (job.level, job.time, str(job.reason), run.outcome, run.detail, run.seconds, *figures, *bounds),
     ).lastrowid
-    site = site_json(job.site)
-    digest = hashlib.sha256(site).hexdigest()[:16]
-    connection.execute("INSERT OR IGNORE INTO sites VALUES (?, ?)", (digest, zlib.compress(site)))
+    digest = _add_site(connection, job.site)
     inputs = zlib.compress(adapter(Job).dump_json(job, exclude={"site"}))
     # The outlook is a working result as large as the schedule, and a replay makes it again.
     outputs = zlib.compress(adapter(JobResult).dump_json(result, exclude={"outlook"})) if result else None
     connection.execute("INSERT INTO run_data VALUES (?, ?, ?, ?)", (number, digest, inputs, outputs))
+
+
+def _add_site(connection: sqlite3.Connection, site: Site) -> str:
+    """Stores each version of the site once. Returns its key."""
+    text = site_json(site)
+    digest = hashlib.sha256(text).hexdigest()[:16]
+    connection.execute("INSERT OR IGNORE INTO sites VALUES (?, ?)", (digest, zlib.compress(text)))
+    return digest
+
+
+def _add_publication(connection: sqlite3.Connection, entry: Publication) -> None:
+    packed = zlib.compress(adapter(Publication).dump_json(entry, exclude={"site"}))
+    values = (entry.time, _add_site(connection, entry.site), packed)
+    connection.execute("INSERT INTO published VALUES (NULL, ?, ?, ?)", values)
 
 
 def _add_sample(connection: sqlite3.Connection, sample: Sample, unpack: Callable[[tuple], Sample]) -> None:
@@ -195,10 +240,7 @@ def _add_sample(connection: sqlite3.Connection, sample: Sample, unpack: Callable
         if sample.source == "forecast":
             return
         sample = unpack(row).with_readings(sample)
-    parts = [
-        {name: float(f"{value:.7g}") + 0.0 for name, value in values.items()}
-        for values in (sample.power_kw, sample.soc, sample.series)
-    ]
+    parts = [rounded(values) for values in (sample.power_kw, sample.soc, sample.series)]
     rest = (sample.readings, sample.dispatch, sample.surplus, sample.shed_kw, sample.stored_kwh)
     packed = zlib.compress(json.dumps([*parts, *rest], separators=(",", ":")).encode())
     connection.execute("REPLACE INTO history VALUES (?, ?, ?, ?)", (*key, sample.end, packed))
