@@ -35,11 +35,13 @@ class DayAccount:
     def count(self, event: str, times: int = 1) -> None:
         self.events[event] = self.events.get(event, 0) + times
 
-    def enter(self, site: Site, trajectory: Trajectory, steps: slice = slice(None)) -> None:
-        """Adds steps that were carried out, all of them on this day."""
+    def enter(self, site: Site, trajectory: Trajectory, steps: slice = slice(None), metered: bool = False) -> None:
+        """Adds steps that were carried out, all of them on this day. A `metered` peak charge is taken as stated."""
         schedule = trajectory.schedule
         hours = schedule.grid.hours[steps]
-        costs = {**schedule.costs, "violation": _violations(site, trajectory), "peak": _peak_charges(site, trajectory)}
+        costs = {**schedule.costs, "violation": _violations(site, trajectory)}
+        if not metered:
+            costs["peak"] = _peak_charges(site, trajectory)
         for kind, values in costs.items():
             self.costs[kind] = self.costs.get(kind, 0.0) + float(values[steps].sum())
         self.shed_kwh += float(sum(kw[steps] @ hours for kw in schedule.shed_kw.values()))

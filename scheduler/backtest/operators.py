@@ -17,11 +17,12 @@ from models.constraints.load_first import firm_price
 from models.interface import Demand
 from models.rolling.trajectory import complete_state
 from scheduler.backtest.accounts import DayAccount
+from scheduler.backtest.last_readings import LastReadings
 from scheduler.backtest.study import Study
 from scheduler.operation.controller import Controller
 from scheduler.operation.jobs import Job, JobResult, run_job
 from scheduler.operation.measurement import Measurement
-from scheduler.operation.memory import Run
+from scheduler.operation.memory import Run, adapter
 from scheduler.operation.merit import bus_prices
 from scheduler.operation.reasons import Cause
 from scheduler.operation.setpoints import Setpoints, setpoints_of
@@ -88,9 +89,14 @@ class Rules:
     nothing.
     """
 
-    def __init__(self, study: Study, feeds: Feeds, state: PlantState, out: list[str]) -> None:
+    def __init__(self, study: Study, feeds: Feeds, state: PlantState, out: list[str], snapshot: str = "") -> None:
         self._site, self._feeds, self._state, self._out = _with_spread_starts(study.site), feeds, state, out
         self._thresholds: dict[date, dict[str, tuple[float, float]]] = {}
+        # The ordinary plant reads true, so its state is what its readings say.
+        self._readings: LastReadings | None = None
+        if study.misbehaviour:
+            self._readings = adapter(LastReadings).validate_json(snapshot) if snapshot else LastReadings(state)
+            self._state = self._readings.state
 
     def decide(self, now: int, account: DayAccount) -> Setpoints | None:
         site, settings = self._site, self._site.schedule
@@ -108,12 +114,14 @@ class Rules:
         return setpoints_of(site, Run("real_time", now, Cause.OTHER.reason("rules"), conditions, result), now)
 
     def measure(self, measurement: Measurement, state: PlantState) -> None:
-        assert measurement.time and measurement.since
-        self._feeds.observe((measurement.since.timestamp() + measurement.time.timestamp()) / 2, measurement.series)
-        self._state, self._out = state, measurement.out or []
+        observe(self._feeds, measurement)
+        if self._readings:
+            self._readings.take(self._site, measurement)
+        self._state = self._readings.state if self._readings else state
+        self._out = self._out if measurement.out is None else measurement.out
 
     def snapshot(self) -> str:
-        return ""
+        return adapter(LastReadings).dump_json(self._readings).decode() if self._readings else ""
 
     def _targets(self, conditions: Conditions, day: date) -> dict[str, Target]:
         """Each store's target, which steers it by the value that the rules put on a kWh in it."""
@@ -136,6 +144,12 @@ class Rules:
             prices = bus_prices(self._site, Conditions(grid, self._feeds.forecast(grid, now).series))
             self._thresholds = {day: {bus: tuple(np.quantile(one, (_CHEAP, _DEAR))) for bus, one in prices.items()}}
         return self._thresholds[day]
+
+
+def observe(feeds: Feeds, measurement: Measurement) -> None:
+    """Lets the feeds learn from a step's mean series."""
+    assert measurement.time and measurement.since
+    feeds.observe((measurement.since.timestamp() + measurement.time.timestamp()) / 2, measurement.series)
 
 
 def _with_spread_starts(site: Site) -> Site:

@@ -1,19 +1,26 @@
 """Simulates one policy for some days. Pure and picklable, so that it can run in any process and be resumed."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
+from itertools import pairwise
 from typing import Literal
 
 from forecasts.feeds import Feeds
 from forecasts.feeds.filling import HISTORY_SECONDS
+from forecasts.grid import TimeGrid
 from models.conditions import Conditions, PlantState, Target
 from models.rolling.trajectory import complete_state
 from scheduler.backtest.accounts import DayAccount, settle, settlement_terms
 from scheduler.backtest.hindsight import hindsight_window
-from scheduler.backtest.operators import Operator, Rules, Scheduler
+from scheduler.backtest.operators import Operator, Rules, Scheduler, observe
 from scheduler.backtest.study import Study
-from scheduler.simulation.plant import SimulatedPlant, devices_out
+from scheduler.operation.measurement import Measurement
+from scheduler.simulation.faults import felt_in
+from scheduler.simulation.misbehaving_plant import plant_for
+from scheduler.simulation.plant import Plant, devices_out
+from scheduler.simulation.sensors import Sensors
 
 Policy = Literal["robust", "deterministic", "rules", "hindsight"]
 POLICIES: tuple[Policy, ...] = ("robust", "deterministic", "rules", "hindsight")
@@ -32,6 +39,8 @@ class Replay:
     settlement: float = 0.0
     """What the energy left in store costs. Set once the last day is done."""
     seconds: float = 0.0
+    plant_snapshot: str = ""
+    """What the plant remembers besides its state."""
 
     @property
     def cost(self) -> float:
@@ -54,46 +63,60 @@ def advance(study: Study, replay: Replay, seconds: float) -> Replay:
     """Simulate one day, and more until `seconds` have passed. Where a study is cut makes no difference to it."""
     started, outturn, left = time.monotonic(), study.outturn(), study.days[len(replay.days) :]
     days, state, snapshot = list(replay.days), replay.state or complete_state(study.site), ""
+    plant_snapshot = ""
     if replay.policy == "hindsight":
         accounts, state = hindsight_window(study, outturn, left[0], state, _terms(study, outturn))
         days += accounts
     else:
-        plant = SimulatedPlant(study.site, outturn, study.failures, start=study.midnight(left[0]))
+        start = study.midnight(left[0])
+        plant = plant_for(study.site, outturn, study.failures, start=start, misbehaviour=study.misbehaviour)
         plant.state = state
+        plant.restore(replay.plant_snapshot)
         operator = _operator(study, replay, plant, outturn)
         for day in left:
             days.append(run_day(study, day, plant, operator))
             if time.monotonic() - started >= seconds:
                 break
-        state, snapshot = plant.state, operator.snapshot()
-    replay = Replay(replay.policy, tuple(days), state, snapshot, seconds=replay.seconds + time.monotonic() - started)
+        state, snapshot, plant_snapshot = plant.state, operator.snapshot(), plant.snapshot()
+    spent = replay.seconds + time.monotonic() - started
+    replay = Replay(replay.policy, tuple(days), state, snapshot, seconds=spent, plant_snapshot=plant_snapshot)
     if len(days) < len(study.days):
         return replay
     return replace(replay, snapshot="", settlement=settle(study.site, _terms(study, outturn), state))
 
 
-def run_day(study: Study, day: date, plant: SimulatedPlant, operator: Operator) -> DayAccount:
+def run_day(study: Study, day: date, plant: Plant, operator: Operator) -> DayAccount:
     account, end = DayAccount(day), study.midnight(day + timedelta(days=1))
     while plant.time < end:
         step = plant.step(operator.decide(plant.time, account))
-        account.enter(study.site, step.trajectory)
-        operator.measure(step.measurement, plant.state)
+        account.enter(study.site, step.trajectory, metered=step.has_peak_meter)
+        for measurement in step.measurements:
+            operator.measure(measurement, plant.state)
     account.close(study.site)
     return account
 
 
-def _operator(study: Study, replay: Replay, plant: SimulatedPlant, outturn: Feeds) -> Operator:
+def _operator(study: Study, replay: Replay, plant: Plant, outturn: Feeds) -> Operator:
     feeds, out = Feeds(study.site), []
     if replay.days:
         # The feeds learn again what had been measured.
         past = study.plant_grid(max(study.start, plant.time - HISTORY_SECONDS - 2 * 86400), plant.time)
-        series = {name: values.tolist() for name, values in outturn.forecast(past).series.items()}
-        for t in range(len(past)):
-            feeds.observe((past.edges[t] + past.edges[t + 1]) / 2, {name: values[t] for name, values in series.items()})
+        for measurement in _series_as_read(study, outturn, past):
+            observe(feeds, measurement)
         out = devices_out(study.failures, past.edges[-2], past.end)
     if replay.policy == "rules":
-        return Rules(study, feeds, plant.state, out)
+        return Rules(study, feeds, plant.state, out, replay.snapshot)
     return Scheduler(study, feeds, replay.policy == "robust", replay.snapshot)
+
+
+def _series_as_read(study: Study, outturn: Feeds, past: TimeGrid) -> Iterator[Measurement]:
+    """What the plant reported of its series, which no policy has a part in."""
+    series = {name: values.tolist() for name, values in outturn.forecast(past).series.items()}
+    sensors, faults = study.misbehaviour and Sensors(study.site, study.misbehaviour), study.faults
+    for t, (start, end) in enumerate(pairwise(past.edges)):
+        since, until = (datetime.fromtimestamp(edge, UTC) for edge in (start, end))
+        true = Measurement(time=until, since=since, series={name: values[t] for name, values in series.items()})
+        yield from sensors.report(true, felt_in(faults, start, end)) if sensors else [true]
 
 
 def _terms(study: Study, outturn: Feeds) -> dict[str, Target]:

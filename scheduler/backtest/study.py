@@ -1,4 +1,4 @@
-"""A backtest's inputs: the site, the outturn, the days and the outages."""
+"""A backtest's inputs: the site, the outturn, the days, the outages and the plant's misbehaviour."""
 
 import hashlib
 from collections.abc import Callable, Iterator
@@ -17,6 +17,8 @@ from forecasts.grid import TimeGrid, local_midnight
 from forecasts.spans import describe, gaps
 from scheduler.operation.jobs import Job, JobResult, run_job
 from scheduler.simulation.failures import draw_failures, read_failures
+from scheduler.simulation.faults import Fault
+from scheduler.simulation.misbehaviour import Misbehaviour
 from scheduler.simulation.plant import Failure
 
 _LONGEST_GAP_SECONDS = 3600
@@ -33,6 +35,8 @@ class Study:
     last: date
     failures: tuple[Failure, ...] = ()
     solve: Callable[[Job], JobResult] = run_job
+    misbehaviour: Misbehaviour | None = None
+    """None for the ordinary plant."""
 
     @property
     def days(self) -> list[date]:
@@ -45,6 +49,11 @@ class Study:
     @property
     def end(self) -> int:
         return self.midnight(self.last + timedelta(days=1))
+
+    @property
+    def faults(self) -> list[Fault]:
+        """Those of the misbehaving plant. Every policy but hindsight meets them."""
+        return self.misbehaviour.faults(self.site, self.start, self.end) if self.misbehaviour else []
 
     def midnight(self, day: date) -> int:
         return local_midnight(day, self.site.timezone)
@@ -68,6 +77,8 @@ class Study:
         site, forecasts, actual = self.site, Feeds(self.site), Feeds.from_file(self.site, self.actual)
         if problems := forecasts.problems():
             raise InputError(*problems)
+        if self.misbehaviour:
+            self.misbehaviour.check(site)
         measured = [name for name in site.series_uses if name in actual.series_names()]
         if site.series_uses and not measured:
             fix = f"It needs a column for at least one of {', '.join(site.series_uses)}."
@@ -89,6 +100,8 @@ class Study:
         """A hash of everything that a result depends on."""
         settings = (version("steadyhub"), self.site.model_dump_json(), self.first, self.last, self.failures)
         digest = hashlib.sha256(repr(settings).encode())
+        if self.misbehaviour:
+            digest.update(repr(self.misbehaviour).encode())
         margin = 30 * 86400
         for feeds in (Feeds(self.site), self.outturn()):
             for name in self.site.series_uses:

@@ -8,7 +8,7 @@ import typer
 
 from config.errors import InputError, Problem
 from scheduler.cli.common import ClusterOption, JsonOption, PastForecastOption, SiteArgument, WorkersOption, print_json
-from scheduler.cli.flags import out_of_range, parse_day
+from scheduler.cli.flags import FaultOption, MisbehaveOption, misbehaviour_of, out_of_range, parse_day
 
 _DATE = "YYYY-MM-DD"
 _DEFAULT_SECONDS = 10
@@ -24,6 +24,8 @@ def backtest(
     policy: Annotated[list[PolicyName] | None, typer.Option(help="May be repeated. Default: all four.")] = None,
     outages: Annotated[Path | None, typer.Option(metavar="FILE", help="A CSV file of device, start and end.")] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="Draw outages from the devices' `reliability`.")] = None,
+    misbehave: MisbehaveOption = None,
+    fault: FaultOption = None,
     hourly: Annotated[bool, typer.Option("--hourly", help="Run all levels once an hour, which is quicker.")] = False,
     standby: Annotated[bool, typer.Option("--standby", help="Try the site with `schedule.standby` on.")] = False,
     time_limit: Annotated[
@@ -42,6 +44,7 @@ def backtest(
     """Replay past days against a simulated plant, and compare what each policy would have cost."""
     first, last = parse_day(first_text, "--from"), parse_day(last_text, "--to")
     _check_flags((last - first).days, time_limit, outages is not None and seed is not None)
+    misbehaviour = misbehaviour_of(misbehave, fault)
 
     from config.loader import load_site
     from scheduler.backtest.replay import POLICIES
@@ -56,7 +59,8 @@ def backtest(
 
     site = load_site(site_file)
     seconds = time_limit or min(site.schedule.day_ahead.time_limit_seconds, _DEFAULT_SECONDS)
-    study = Study(prepared(site, seconds, hourly, forecast_file, standby), actual.resolve(), first, last)
+    site_as_run = prepared(site, seconds, hourly, forecast_file, standby)
+    study = Study(site_as_run, actual.resolve(), first, last, misbehaviour=misbehaviour)
     if out:
         check_outputs([out / name for name in FILE_NAMES], study.site, site_file, actual, outages)
     warnings = study.check()

@@ -3,9 +3,25 @@
 import math
 from collections.abc import Mapping
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
 
 from config.errors import InputError, Problem
+from scheduler.simulation.faults import FaultKind
+
+if TYPE_CHECKING:
+    from scheduler.simulation.misbehaviour import Misbehaviour
+
+MisbehaveOption = Annotated[
+    int | None, typer.Option(metavar="SEED", min=0, help="Give the simulated plant faults that it does not report.")
+]
+FaultOption = Annotated[
+    list[FaultKind] | None,
+    typer.Option(
+        metavar="KIND", help=f"With --misbehave, only this kind: {', '.join(FaultKind)}. May be repeated. Default: all."
+    ),
+]
 
 _RANGES = {
     "alpha": (lambda value: 0 <= value < 1, "at least 0 and below 1", "For the dearest 5% of days, write 0.95."),
@@ -24,6 +40,16 @@ def out_of_range(flags: Mapping[str, Any]) -> list[Problem]:
         for flag, (is_valid, wanted, fix) in _RANGES.items()
         if flags.get(flag) is not None and not is_valid(flags[flag])
     ]
+
+
+def misbehaviour_of(seed: int | None, kinds: list[FaultKind] | None) -> "Misbehaviour | None":
+    if seed is None:
+        if kinds:
+            raise InputError(Problem("belongs to a misbehaving plant", place="--fault", fix="Add --misbehave SEED."))
+        return None
+    from scheduler.simulation.misbehaviour import Misbehaviour
+
+    return Misbehaviour(seed, kinds or tuple(FaultKind))
 
 
 def parse_day(text: str, flag: str) -> date:

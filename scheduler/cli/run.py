@@ -14,12 +14,14 @@ import typer
 
 from config.errors import InputError, NoResultError, Problem
 from scheduler.cli.common import SiteArgument, print_json
+from scheduler.cli.flags import FaultOption, MisbehaveOption, misbehaviour_of
 from scheduler.cli.serving import check_speed, exit_within, parse_time, prepare_process, temporary_folder
 
 if TYPE_CHECKING:
     from config.site import Site
     from scheduler.daemon.service import Service
     from scheduler.daemon.simulation import Simulation
+    from scheduler.simulation.misbehaviour import Misbehaviour
 
 log = logging.getLogger(__name__)
 
@@ -39,12 +41,15 @@ def run(
     ] = None,
     until: Annotated[str | None, typer.Option(metavar="TIME", help="End the simulation here, with a summary.")] = None,
     speed: Annotated[float | None, typer.Option(metavar="N", help="The simulated clock's speed. Default: 60.")] = None,
+    misbehave: MisbehaveOption = None,
+    fault: FaultOption = None,
     verbose: Annotated[bool, typer.Option("--verbose", help="Log every run.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the closing summary as one JSON object.")] = False,
 ) -> None:
     """Schedule a site day-ahead, intraday and in real time, until stopped."""
-    _check_flags(simulate, start, until, speed)
+    _check_flags(simulate, start, until, speed, misbehave)
     is_stopping = prepare_process(verbose)
+    misbehaviour = misbehaviour_of(misbehave, fault)
 
     from scheduler.api.access import Address
     from scheduler.cli.launch import Launch, keep_running, running
@@ -54,7 +59,7 @@ def run(
         if state is None and simulate:
             state = stack.enter_context(temporary_folder())
         state = state or site_file.with_name(f"{site_file.stem}.state")
-        simulation = partial(_simulation, simulate, start, until, speed or 60) if simulate else None
+        simulation = partial(_simulation, simulate, start, until, speed or 60, misbehaviour) if simulate else None
         service, url = stack.enter_context(running(Launch(site_file, state, address, simulation, is_stopping)))
         log.info("Serving %s on %s with its state in %s", service.core.status.site.name, url, state)
         keep_running(service, is_stopping, partial(_log_progress, service, count(1)))
@@ -64,15 +69,19 @@ def run(
     exit_within(1)
 
 
-def _check_flags(simulate: Path | None, start: str | None, until: str | None, speed: float | None) -> None:
-    for flag, value in (("--from", start), ("--until", until), ("--speed", speed)):
+def _check_flags(
+    simulate: Path | None, start: str | None, until: str | None, speed: float | None, misbehave: int | None
+) -> None:
+    for flag, value in (("--from", start), ("--until", until), ("--speed", speed), ("--misbehave", misbehave)):
         if value is not None and not simulate:
             raise InputError(Problem("belongs to a simulation", place=flag, fix="Add --simulate ACTUAL_FILE."))
     if speed is not None:
         check_speed(speed)
 
 
-def _simulation(path: Path, start: str | None, until: str | None, speed: float, site: "Site") -> "Simulation":
+def _simulation(
+    path: Path, start: str | None, until: str | None, speed: float, misbehaviour: "Misbehaviour | None", site: "Site"
+) -> "Simulation":
     from forecasts.feeds import Feeds
     from scheduler.daemon.simulation import Simulation
 
@@ -88,7 +97,7 @@ def _simulation(path: Path, start: str | None, until: str | None, speed: float, 
     last = math.inf if until is None else parse_time(until, "--until", site.zone)
     if last <= first:
         raise InputError(Problem("must come after the start of the simulation", place="--until"))
-    return Simulation(actual, first, speed, last)
+    return Simulation(actual, first, speed, last, misbehaviour)
 
 
 def _log_progress(service: "Service", seconds: Iterator[int]) -> None:

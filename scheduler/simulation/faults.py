@@ -1,5 +1,6 @@
 """What can go wrong with a device of the misbehaving plant, or with its readings."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -33,3 +34,9 @@ class Fault:
         object.__setattr__(self, "kind", FaultKind(self.kind))
         if not self.start < self.end:
             raise ValueError(f"the {self.kind} fault of {self.device} must end after it starts")
+
+
+def felt_in(faults: Iterable[Fault], start: float, end: float) -> list[Fault]:
+    """The faults that a step feels: those that cover its middle."""
+    middle = (start + end) / 2
+    return [fault for fault in faults if fault.start <= middle < fault.end]

@@ -49,7 +49,7 @@ class MisbehavingPlant(Plant):
         )
         self.state, self._interval_kwh = done.state, done.interval_kwh
         trajectory = Trajectory(conditions, done.schedule, grid.end)
-        *late, measurement = self._sensors.report(self._measure(trajectory))
+        *late, measurement = self._sensors.report(self._measure(trajectory), faults)
         return PlantStep(measurement, trajectory, tuple(late), has_peak_meter=True)
 
     def _orders(self, setpoints: Setpoints | None) -> Orders | None:

@@ -11,7 +11,7 @@ import numpy as np
 from config.errors import InputError, Problem
 from config.site import Site
 from config.suggest import suggest
-from scheduler.simulation.faults import READING_FAULTS, Fault, FaultKind
+from scheduler.simulation.faults import READING_FAULTS, Fault, FaultKind, felt_in
 from scheduler.simulation.physics import possible_faults
 
 _DAY_SECONDS = 86400
@@ -69,8 +69,7 @@ class Misbehaviour:
         return sorted((one for one in faults if one.start < end and one.end > start), key=lambda one: one.start)
 
     def in_step(self, site: Site, start: float, end: float) -> list[Fault]:
-        """The faults that a step feels: those that cover its middle."""
-        return [one for one in self.faults(site, start, end) if one.start <= (start + end) / 2 < one.end]
+        return felt_in(self.faults(site, start, end), start, end)
 
     def noise(self, reading: str, time: float) -> float:
         """A standard normal number for one reading at one time."""

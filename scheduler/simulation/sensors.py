@@ -1,13 +1,14 @@
 """Turns the true readings of a step into what the plant reports: noisy, frozen, late or missing."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 from config.errors import InputError
 from config.site import Site
 from scheduler.operation.measurement import Measurement
-from scheduler.simulation.faults import READING_FAULTS, FaultKind
+from scheduler.simulation.faults import READING_FAULTS, Fault, FaultKind
 from scheduler.simulation.misbehaviour import Misbehaviour
 
 _BY_DEVICE = ("soc", "batteries", "on", "power_kw", "month_peak_kw", "discharged_today_kwh")
@@ -44,11 +45,11 @@ class Sensors:
         self.memory.frozen = {name: one for name, one in self.memory.frozen.items() if self._fits(one)}
         self.memory.delayed = list(filter(self._fits, self.memory.delayed))
 
-    def report(self, true: Measurement) -> list[Measurement]:
-        """What arrives at the end of a step: any late measurements, and then the step's own."""
-        memory, (start, end) = self.memory, _period(true)
+    def report(self, true: Measurement, felt: Iterable[Fault]) -> list[Measurement]:
+        """What arrives at the end of a step with these faults: any late measurements, and then the step's own."""
+        memory, end = self.memory, _taken(true)
         faults: dict[str, set[FaultKind]] = {}
-        for fault in self._misbehaviour.in_step(self._site, start, end):
+        for fault in felt:
             if fault.kind in READING_FAULTS:
                 faults.setdefault(fault.device, set()).add(fault.kind)
         stuck = (name for name, kinds in faults.items() if FaultKind.FROZEN in kinds)
@@ -68,7 +69,7 @@ class Sensors:
                 if FaultKind.MISSING not in kinds:
                     (late if FaultKind.LATE in kinds else prompt).setdefault(key, {})[name] = value
 
-        arrived = [one for one in memory.delayed if _period(one)[1] + _DELAY_SECONDS <= end]
+        arrived = [one for one in memory.delayed if _taken(one) + _DELAY_SECONDS <= end]
         memory.delayed = memory.delayed[len(arrived) :]
         if late:
             memory.delayed.append(Measurement.model_validate({"time": true.time, "since": true.since, **late}))
@@ -89,6 +90,6 @@ class Sensors:
         return True
 
 
-def _period(measurement: Measurement) -> tuple[float, float]:
-    assert measurement.since and measurement.time
-    return measurement.since.timestamp(), measurement.time.timestamp()
+def _taken(measurement: Measurement) -> float:
+    assert measurement.time
+    return measurement.time.timestamp()

@@ -59,6 +59,7 @@ def _sections(results: Results, days: pd.DataFrame) -> list[ReportSection]:
         ReportSection("What the money went on", [results.breakdown()]),
         ReportSection("Worst days", [results.worst_days_table()]),
         ReportSection("Outages", [results.outages_table()] if results.study.failures else []),
+        ReportSection("Unreported faults", [results.faults_table()] if results.study.faults else []),
     ]
 
 

@@ -1,5 +1,6 @@
 """A finished study as JSON, as tables and in words."""
 
+from collections import Counter
 from dataclasses import asdict, dataclass
 from datetime import date, datetime
 from typing import Any
@@ -7,8 +8,13 @@ from typing import Any
 from scheduler.backtest.replay import Policy, Replay
 from scheduler.backtest.study import Study
 from scheduler.reports.blocks import Table, Text, number
+from scheduler.simulation.faults import FaultKind
 
 _WORST_DAYS = 5
+_HINDSIGHT_IS_SPARED = (
+    "hindsight is the model's optimum for a plant with no unreported faults. It is no bound here, and the cost above "
+    "it includes what the faults themselves cost."
+)
 TOTALS = ("shed_kwh", "missed_swaps", "starts", "co2_kg")
 
 
@@ -21,9 +27,11 @@ class Results:
     @property
     def subtitle(self) -> str:
         study, days, outages = self.study, len(self.study.days), len(self.study.failures)
+        faults = len(study.faults)
+        misbehaviour = f", {faults or 'no'} unreported fault{'s' * (faults != 1)}" if study.misbehaviour else ""
         return (
             f"Backtest from {study.first} to {study.last}: {days} day{'s' * (days != 1)}, "
-            f"{outages or 'no'} outage{'s' * (outages != 1)}"
+            f"{outages or 'no'} outage{'s' * (outages != 1)}{misbehaviour}"
         )
 
     @property
@@ -36,16 +44,14 @@ class Results:
         return (replay.cost - least) / abs(least) if abs(least) > 1e-9 * abs(replay.cost) else None
 
     def to_json(self) -> dict[str, Any]:
-        study, local = self.study, self._local
+        study = self.study
         return {
             "policies": {policy: self._policy_json(replay) for policy, replay in self.replays.items()},
             "from": str(study.first),
             "to": str(study.last),
             "currency": study.site.currency,
-            "outages": [
-                {"device": one.device, "start": local(one.start).isoformat(), "end": local(one.end).isoformat()}
-                for one in study.failures
-            ],
+            "outages": [{"device": one.device, **self._period_json(one.start, one.end)} for one in study.failures],
+            "misbehaviour": self._misbehaviour_json(),
             "warnings": [*self.warnings, *(remark.text for remark in self.remarks())],
         }
 
@@ -94,9 +100,18 @@ class Results:
             ],
         )
 
+    def faults_table(self) -> Table:
+        """For each kind, how many faults the misbehaving plant had within the study's days, and on which devices."""
+        study, faults, rows = self.study, self.study.faults, list[list[Any]]()
+        for kind in FaultKind:
+            if own := [one for one in faults if one.kind is kind]:
+                hours = sum(min(one.end, study.end) - max(one.start, study.start) for one in own) / 3600
+                rows.append([str(kind), len(own), round(hours, 1), ", ".join(sorted({one.device for one in own}))])
+        return Table(["Fault", "Count", "Hours", "Devices"], rows)
+
     def remarks(self) -> list[Text]:
-        """Warnings about failed jobs, time limits and a short reserve."""
-        remarks = []
+        """Warnings about what hindsight was spared, failed jobs, time limits and a short reserve."""
+        remarks = [_HINDSIGHT_IS_SPARED] if self.study.misbehaviour and self.baseline else []
         for policy, replay in self.replays.items():
             if failed := replay.count("fallbacks"):
                 day = next(day for day in replay.days if day.first_failure)
@@ -123,6 +138,21 @@ class Results:
             "worst_days": [str(replay.days[at].day) for at in self.worst_days(replay)],
             "days": [{**asdict(day), "day": str(day.day), "cost": day.cost} for day in replay.days],
         }
+
+    def _misbehaviour_json(self) -> dict[str, Any] | None:
+        if not (misbehaviour := self.study.misbehaviour):
+            return None
+        faults = self.study.faults
+        return {
+            "seed": misbehaviour.seed,
+            "counts": dict.fromkeys(misbehaviour.kinds, 0) | Counter(one.kind for one in faults),
+            "faults": [
+                {"device": one.device, "kind": one.kind, **self._period_json(one.start, one.end)} for one in faults
+            ],
+        }
+
+    def _period_json(self, start: float, end: float) -> dict[str, str]:
+        return {"start": self._local(start).isoformat(), "end": self._local(end).isoformat()}
 
     def _local(self, moment: float) -> datetime:
         return datetime.fromtimestamp(moment, self.study.site.zone)

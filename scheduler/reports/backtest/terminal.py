@@ -47,6 +47,9 @@ def print_results(results: Results) -> None:
     if len(results.study.days) > 1:
         print("\nWorst days")
         _print(results.worst_days_table(_WORST_DAYS))
+    if results.study.faults:
+        print("\nUnreported faults")
+        _print(results.faults_table())
     print("\nCosts include shed load, and settle the energy left in store.")
     for remark in results.remarks():
         print(plain(remark.text))

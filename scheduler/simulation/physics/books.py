@@ -25,7 +25,7 @@ def schedule_of(
         for kind, kwh in one.missed_kwh.items()
         if kwh > _LEAST_MISS_KWH
     )
-    costs: Counter[str] = Counter()
+    costs: Counter[str] = Counter(peak=0)
     for one in outcomes.values():
         costs.update(one.costs)
     of_site = {
