@@ -1,1 +1,1 @@
-"""The simulated plant and its failures."""
+"""The simulated plants and their faults."""

@@ -58,7 +58,7 @@ def caps_of(site: Site, setpoints: Setpoints) -> dict[str, float]:
     return {
         name: max(setpoints.caps.get(name, setpoints.devices.get(name, {}).get(device.main_bus, 0.0)), 0.0)
         for name, device in site.devices.items()
-        if name in setpoints.curtailed
+        if name in setpoints.caps or name in setpoints.curtailed
     }
 
 

@@ -39,10 +39,24 @@ def test_policies_run_in_parallel_and_give_json_and_a_report(command, tmp_path):
 
 @pytest.mark.parametrize(
     ("flags", "message"),
-    [(("--to", "2027-01-14"), "is before --from"), (("--to", "2027-01-16"), "no outturn of demand for 2027-01-16")],
+    [
+        (("--to", "2027-01-14"), "is before --from"),
+        (("--to", "2027-01-16"), "no outturn of demand for 2027-01-16"),
+        (("--to", "2027-01-15", "--fault", "trip"), "Add --misbehave SEED"),
+    ],
 )
 def test_bad_input_exits_with_2_and_writes_nothing(command, tmp_path, flags, message):
     done = command(*flags, "--out", "out")
     assert (done.returncode, done.stdout) == (2, "")
     assert message in done.stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_a_misbehaving_plant_has_only_the_chosen_faults_and_they_are_counted(command, tmp_path):
+    flags = ("--misbehave", 4, "--fault", "trip", "--fault", "noisy", "--policy", "rules", "--out", "out")
+    done = command("--to", "2027-01-15", *flags)
+    counts = json.loads((tmp_path / "out" / "backtest.json").read_text())["misbehaviour"]["counts"]
+    assert list(counts) == ["trip", "noisy"]
+    assert f"{sum(counts.values())} unreported fault" in done.stdout
+    assert "Unreported faults" in done.stdout
+    assert "Unreported faults" in (tmp_path / "out" / "backtest.html").read_text()

@@ -5,6 +5,8 @@ import pytest
 from config.errors import InputError
 from forecasts.feeds import Feeds
 from scheduler.daemon.simulation import Simulation
+from scheduler.simulation.faults import Fault
+from scheduler.simulation.misbehaviour import Misbehaviour
 from tests.scheduler.daemon.rig import NOON, Rig
 
 MIDNIGHT = NOON + 12 * 3600
@@ -49,3 +51,20 @@ def test_where_the_outturn_ends_the_clock_stops_and_the_daemon_still_answers(tmp
     assert run_on(rig, 8) == NOON + 300
     assert "power_kw" in rig.get("status")["troubles"]["simulation"]
     assert datetime.fromisoformat(rig.get("setpoints")["valid_until"]).timestamp() > rig.daemon.clock.now()
+
+
+def test_a_misbehaving_plant_logs_its_faults_and_a_restart_loses_no_late_reading(tmp_path, caplog):
+    misbehaviour = Misbehaviour(0, (), [Fault("power_load", "late", NOON + 300, NOON + 900)])
+    with caplog.at_level("INFO"):
+        run_on(first := simulated(tmp_path, NOON, until=NOON + 900, misbehaviour=misbehaviour), 6)
+    assert caplog.text.count("Simulated fault of power_load: late, until 2027-01-15T12:15") == 1
+    assert [sample.power_kw.get("power_load") for sample in first.store.history("measured")] == [-110, None, None]
+    run_on(second := simulated(tmp_path, NOON, until=NOON + 1800, misbehaviour=misbehaviour), 6)
+    assert [sample.power_kw["power_load"] for sample in second.store.history("measured")] == [-110] * 6
+
+
+def test_a_simulation_of_the_ordinary_plant_can_go_on_with_a_misbehaving_one(tmp_path):
+    run_on(simulated(tmp_path, NOON, until=NOON + 300), 3)
+    rig = simulated(tmp_path, NOON, until=NOON + 600, misbehaviour=Misbehaviour(0, ()))
+    assert run_on(rig, 3) == NOON + 600
+    assert [sample.power_kw["power_load"] for sample in rig.store.history("measured")] == [-110] * 2

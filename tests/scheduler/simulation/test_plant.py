@@ -3,17 +3,16 @@
 import pytest
 
 from forecasts.feeds import Feeds
-from scheduler.operation.setpoints import Setpoints
+from scheduler.simulation.misbehaving_plant import plant_for
 from scheduler.simulation.plant import Failure, SimulatedPlant
 from tests.operating import GAS, HOUR, burner, grid, load, site_with, store
+from tests.scheduler.simulation.plants import NO_FAULTS, told
 from tests.support import MIDNIGHT
 
 
-def step(folder, devices, told, failures=(), on=None, curtailed=()):
+def step(folder, devices, kw, failures=(), on=None, curtailed=()):
     site = site_with(folder, devices)
-    kw = {name: {site.devices[name].main_bus: power} for name, power in told.items()}
-    setpoints = Setpoints(MIDNIGHT, MIDNIGHT + HOUR, kw, on or {}, curtailed, {}, "real_time")
-    return SimulatedPlant(site, Feeds(site), failures, start=MIDNIGHT).step(setpoints)
+    return SimulatedPlant(site, Feeds(site), failures, start=MIDNIGHT).step(told(site, kw, on, curtailed))
 
 
 @pytest.mark.parametrize(
@@ -51,6 +50,16 @@ def test_a_renewable_follows_the_weather_unless_it_is_curtailed(tmp_path, curtai
     assert step(tmp_path, devices, {"wind": 30}, curtailed=curtailed).measurement.power_kw["wind"] == pytest.approx(
         given
     )
+
+
+@pytest.mark.parametrize("misbehaviour", [None, NO_FAULTS])
+@pytest.mark.parametrize(("caps", "given"), [({"wind": 50}, 50), ({"wind": 90}, 70), ({}, 30)])
+def test_a_curtailed_renewable_gives_up_to_its_cap_and_no_more_even_in_a_shortage(tmp_path, misbehaviour, caps, given):
+    wind = {"type": "renewable", "bus": "power", "available_kw": 70}
+    site = site_with(tmp_path, {"grid": grid(import_kw=40), "wind": wind, "load": load(100)})
+    plant = plant_for(site, Feeds(site), start=MIDNIGHT, misbehaviour=misbehaviour)
+    done = plant.step(told(site, {"wind": 30}, curtailed=("wind",), caps=caps))
+    assert done.measurement.power_kw["wind"] == pytest.approx(given)
 
 
 def test_it_moves_only_in_whole_steps(tmp_path):
