@@ -34,12 +34,15 @@ START = datetime.fromisoformat("2027-01-15T00:00+08:00")
 READS = ("/api/v1/setpoints", "/api/v1/schedules/real_time", "/metrics", "/readyz", "/api/v1/schedules/day_ahead")
 
 
-def simulate(folder: Path, days: int, schedule: dict[str, dict[str, object]], *flags: object) -> DaemonProcess:
+def simulate(
+    folder: Path, days: int, schedule: dict[str, dict[str, object]], *flags: object, **sections: object
+) -> DaemonProcess:
     folder.mkdir()
     path, yaml = write_site(folder), YAML()
     document = yaml.load(path)
     for level, keys in schedule.items():
         document["schedule"][level].update(keys)
+    document.update(sections)
     yaml.dump(document, path)
     site, start = load_site(path), int(START.timestamp())
     outturn = MadeUpOutturn(site)

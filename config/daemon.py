@@ -1,6 +1,7 @@
-"""The `daemon` section, for `steadyhub run`: the broker, host names, deadlines, retention and recalibration."""
+"""The `daemon` section, for `steadyhub run`: the broker, PLCs, host names, deadlines, retention and recalibration."""
 
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import timedelta
 from typing import Annotated, Self
@@ -8,19 +9,14 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from config.errors import BadValueError
-from config.fields import Duration, Fraction, Section, SitePath, VariableName
+from config.fields import Duration, Fraction, Host, Section, SitePath, VariableName
+from config.plc import ModbusServer, OpcUaServer, Server
 
 
 def _plain_topic(topic: str) -> str:
     if not topic.strip("/") or topic.startswith("$") or not topic.isprintable() or set(topic) & set("+#"):
         raise ValueError("expected a topic with no wildcard (+ or #) and no leading $, such as plant/steadyhub")
     return topic.rstrip("/")
-
-
-def _plain_host(host: str) -> str:
-    if not host or set(host) & set("/@ "):
-        raise ValueError("expected a host name or address alone; the port and the credentials have their own keys")
-    return host
 
 
 def _host_name(text: str) -> str:
@@ -46,7 +42,7 @@ class Tls(Section):
 
 
 class Mqtt(Section):
-    host: Annotated[str, AfterValidator(_plain_host)]
+    host: Host
     port: int | None = Field(None, ge=1, le=65535)
     """Default: 1883, or 8883 with `tls`."""
     prefix: Annotated[str, Field(max_length=200), AfterValidator(_plain_topic)] = "steadyhub"
@@ -86,7 +82,17 @@ class Daemon(Section):
     allowed_hosts: tuple[Annotated[str, AfterValidator(_host_name)], ...] = ()
     """The names under which a loopback listener is read with no token, besides localhost and IP addresses."""
     mqtt: Mqtt | None = None
+    modbus: dict[str, ModbusServer] = Field(default_factory=dict)
+    """Modbus TCP servers, each under a name of your choice."""
+    opcua: dict[str, OpcUaServer] = Field(default_factory=dict)
+    """OPC UA servers, each under a name of your choice."""
     deadlines: Deadlines = Deadlines()
     retention: Retention = Retention()
     recalibrate: Recalibrate | None = None
     """Refit `uncertainty.series` from the daemon's own history."""
+
+    @property
+    def servers(self) -> dict[tuple[str, str], Server]:
+        """All Modbus and OPC UA servers, by protocol and name."""
+        by_protocol: dict[str, Mapping[str, Server]] = {"modbus": self.modbus, "opcua": self.opcua}
+        return {(protocol, name): one for protocol, servers in by_protocol.items() for name, one in servers.items()}

@@ -185,6 +185,12 @@ def check_year(moment: datetime) -> datetime:
     return moment
 
 
+def _plain_host(host: str) -> str:
+    if not host or set(host) & set("/@ "):
+        raise ValueError("expected a host name or address alone; the port and the credentials have their own keys")
+    return host
+
+
 def _variable_name(name: str) -> str:
     if not re.fullmatch(r"[A-Z_][A-Z0-9_]*", name):
         raise ValueError("must be the name, in capitals, of an environment variable, not the key or password in it")
@@ -207,6 +213,7 @@ NonNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 Fraction = Annotated[float, Field(ge=0), at_most(1)]
 SitePath = Annotated[Path, AfterValidator(_beside_site_file)]
+Host = Annotated[str, AfterValidator(_plain_host)]
 VariableName = Annotated[str, AfterValidator(_variable_name)]
 Currency = Annotated[str, AfterValidator(_currency)]
 TimeZone = Annotated[str, AfterValidator(_time_zone)]

@@ -12,6 +12,7 @@ from config.draft import draft_site
 from config.errors import InputError, Problem
 from config.fields import LARGEST_NUMBER
 from config.network_checks import network_problems
+from config.point_checks import point_problems
 from config.shapes import leaves, shapes_at, value_at
 from config.site import Site
 from config.source import KeyPath
@@ -29,6 +30,7 @@ class Inspection:
     problems: tuple[Problem, ...]
     feeds_are_sound: bool
     """Whether the draft has all the feeds, and the history, that the file describes."""
+    devices_are_sound: bool
 
 
 def load_site(path: Path) -> Site:
@@ -54,7 +56,8 @@ def inspect_site(path: Path) -> Inspection:
     problems = (*document.problems, *faults.values(), *_cross_checks(site, document.data, faults))
     misspelt = any(len(keys) == 1 and keys[0] not in Site.model_fields for keys in faults)
     lost = misspelt and not site.feeds and not site.planning
-    return Inspection(site, in_order(problems), not (lost or _under(faults, "feeds") or _under(faults, "planning")))
+    feeds_are_sound = not (lost or _under(faults, "feeds") or _under(faults, "planning"))
+    return Inspection(site, in_order(problems), feeds_are_sound, bool(site.devices) and not _under(faults, "devices"))
 
 
 def in_order(problems: Iterable[Problem]) -> tuple[Problem, ...]:
@@ -120,6 +123,7 @@ def _cross_checks(site: Site, data: dict[str, Any], faults: dict[KeyPath, Proble
         yield from checks.unusable_uncertainty(site, perhaps_read=named)
     if not _under(faults, "buses") and not _under(faults, "devices"):
         yield from network_problems(site)
+    yield from point_problems(site)
     for name in ("day_ahead", "intraday", "real_time"):
         if not _under(faults, "schedule", name):
             yield from checks.inconsistent_steps(site, name, getattr(site.schedule, name))

@@ -4,7 +4,7 @@ import re
 import tomllib
 from pathlib import Path
 
-USERS_EXTRAS = ("solar", "cluster", "pandapower")
+USERS_EXTRAS = ("solar", "cluster", "modbus", "opcua", "pandapower")
 
 
 def constraints():

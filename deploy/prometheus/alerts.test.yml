@@ -143,6 +143,35 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'steadyhub_plc_up{protocol="modbus",server="ill"}', values: 0x130 1x70}
+      - {series: 'steadyhub_plc_up{protocol="modbus",server="well"}', values: 1x200}
+    alert_rule_test:
+      - {eval_time: 1m, alertname: SteadyhubPlcDown, exp_alerts: []}
+      - eval_time: 2h
+        alertname: SteadyhubPlcDown
+        exp_alerts:
+          - exp_labels: {severity: critical, protocol: modbus, server: ill}
+            exp_annotations:
+              summary: "The modbus server ill does not answer, or does not take its setpoints."
+              runbook: docs/runbook.md#steadyhubplcdown
+      - {eval_time: 3h, alertname: SteadyhubPlcDown, exp_alerts: []}
+
+  - interval: 1m
+    input_series:
+      - {series: 'steadyhub_plc_point_unread{protocol="opcua",server="plc",point="soc.ill"}', values: 1x200}
+      - {series: 'steadyhub_plc_point_unread{protocol="opcua",server="plc",point="soc.well"}', values: 0x200}
+    alert_rule_test:
+      - {eval_time: 5m, alertname: SteadyhubPlcPointUnread, exp_alerts: []}
+      - eval_time: 2h
+        alertname: SteadyhubPlcPointUnread
+        exp_alerts:
+          - exp_labels: {severity: warning, protocol: opcua, server: plc, point: soc.ill}
+            exp_annotations:
+              summary: "The opcua server plc gives no reading of soc.ill."
+              runbook: docs/runbook.md#steadyhubplcpointunread
+
+  - interval: 1m
+    input_series:
       - {series: 'steadyhub_mqtt_loss_age_seconds{instance="ill"}', values: 0+60x200}
       - {series: 'steadyhub_mqtt_loss_age_seconds{instance="well"}', values: 7200+60x200}
     alert_rule_test:

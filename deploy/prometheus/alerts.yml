@@ -74,6 +74,22 @@ groups:
           summary: "The MQTT broker refuses setpoints or another topic."
           runbook: docs/runbook.md#steadyhubbrokerrefuses
 
+      - alert: SteadyhubPlcDown
+        expr: steadyhub_plc_up == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The {{ $labels.protocol }} server {{ $labels.server }} does not answer, or does not take its setpoints."
+          runbook: docs/runbook.md#steadyhubplcdown
+
+      - alert: SteadyhubPlcPointUnread
+        expr: steadyhub_plc_point_unread == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "The {{ $labels.protocol }} server {{ $labels.server }} gives no reading of {{ $labels.point }}."
+          runbook: docs/runbook.md#steadyhubplcpointunread
+
       - alert: SteadyhubMessagesLost
         expr: steadyhub_mqtt_loss_age_seconds < 3600
         for: 2m

@@ -75,12 +75,13 @@ def read_routes(service: Service) -> APIRouter:
 
     @router.get("/api/v1/status")
     async def overview() -> Response:
-        """The clock, the mode, and whatever is wrong with the site file, the store, the broker or a feed."""
+        """The clock, the mode, and whatever is wrong with the site file, the store, the broker, a PLC or a feed."""
         status, now, link = core.status, core.clock.now(), service.link
         troubles = {
             "site_file": service.site_file.trouble,
             "store": core.store.database.damage or status.store_trouble,
             "mqtt": link and link.trouble,
+            **service.plcs.troubles,
             "simulation": core.simulation and core.simulation.trouble,
         }
         return JSONResponse(

@@ -9,11 +9,12 @@ from scheduler.cli.common import JsonOption, SiteArgument, print_json
 
 def check(site_file: SiteArgument, as_json: JsonOption = False) -> None:
     """Check a site file and the files that it reads, and list every fault."""
+    from scheduler.links.plc.checks import missing_requirements, unknown_points
     from scheduler.offline.checking import check_site
     from scheduler.reports.terminal import plain, warn
 
     try:
-        findings = check_site(site_file)
+        findings = check_site(site_file, unknown_points, missing_requirements)
     except InputError as error:
         if as_json:
             print_json({"ok": False, "problems": [asdict(problem) for problem in error.problems]})
@@ -33,6 +34,8 @@ def check(site_file: SiteArgument, as_json: JsonOption = False) -> None:
         f"  devices: {', '.join(f'{count} {kind}' for kind, count in kinds.items())}",
         f"  series: {', '.join(sorted(site.series_uses)) or 'none'}",
     ]
+    for (protocol, name), server in site.daemon.servers.items():
+        lines.append(f"  {protocol}.{name}: {len(server.read)} points to read, {len(server.write)} to write")
     for source, understood in findings.understood.items():
         lines += [f"  {source}:", *(f"    {line}" for line in understood)]
     print("\n".join(map(plain, lines)))

@@ -21,6 +21,7 @@ from scheduler.daemon.service import Service
 from scheduler.daemon.simulation import Simulation
 from scheduler.daemon.site_file import read_site
 from scheduler.daemon.workers import Workers
+from scheduler.links.plc.checks import require_links
 from scheduler.store.database import FILE_NAME
 from scheduler.store.lock import exclusive
 from scheduler.store.store import Store
@@ -45,6 +46,7 @@ def running(launch: Launch) -> Iterator[tuple[Service, str]]:
     access = Access.for_address(launch.address, os.environ.get("STEADYHUB_TOKEN"))
     version = version_of(launch.site_file)
     site, feeds = read_site(launch.site_file, launch.state / "feeds")
+    require_links(site, is_simulated=launch.simulate is not None)
     simulation = launch.simulate(site) if launch.simulate else None
     _check_feeds(site, feeds, launch.state, simulation.start if simulation else time.time())
     if simulation:

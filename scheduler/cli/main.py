@@ -17,6 +17,7 @@ from scheduler.cli.forecast import forecast
 from scheduler.cli.import_network import import_network, init_study
 from scheduler.cli.init import init
 from scheduler.cli.plan import plan
+from scheduler.cli.points import points
 from scheduler.cli.reliability import reliability
 from scheduler.cli.replay import replay
 from scheduler.cli.run import run
@@ -31,7 +32,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 _STUDIES = (forecast, day_ahead, calibrate, backtest, plan, reliability, import_network, init_study)
-for command in (init, check, schema, *_STUDIES, run, demo, replay, export, backup):
+for command in (init, check, schema, *_STUDIES, run, points, demo, replay, export, backup):
     app.command()(command)  # Typer writes a name's underscores as dashes.
 
 

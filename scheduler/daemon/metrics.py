@@ -13,6 +13,7 @@ from models.catalogue import stores_of
 from scheduler.daemon.service import Service
 from scheduler.daemon.status import Status
 from scheduler.links.mqtt import MqttLink
+from scheduler.links.plc.link import PlcLink
 from scheduler.operation.jobs import LEVELS, Outcome
 from scheduler.operation.memory import SetpointSource
 from scheduler.store.records import FinishedRun
@@ -80,6 +81,7 @@ def _daemon(service: Service, status: Status, now: float) -> Iterator[Metric]:
     yield _gauge("store_size_bytes", "The size of the database.", core.store.database.size_bytes)
     yield CounterMetricFamily("steadyhub_store_write_failures", "Writes that failed.", core.journal.failures)
     yield from _broker(service.link)
+    yield from _plcs(service.plcs.links)
     yield _gauge("jobs_running", "Solves under way.", {level: status.running.count(level) for level in LEVELS}, "level")
 
 
@@ -89,6 +91,19 @@ def _broker(link: MqttLink | None) -> Iterator[Metric]:
     yield _gauge("mqtt_refused_topics", "Topics that the broker refuses, in or out.", refused)
     age = time.monotonic() - link.lost_at if link and link.lost_at is not None else None
     yield _gauge("mqtt_loss_age_seconds", "Real time since inbound messages may last have been lost.", age)
+
+
+def _plcs(links: Mapping[tuple[str, str], PlcLink]) -> Iterator[Metric]:
+    health, labels = {key: link.health for key, link in links.items()}, ("protocol", "server")
+    is_up = {key: one.is_up for key, one in health.items()}
+    yield _gauge("plc_up", "1 while a server answers, and takes every setpoint as it is.", is_up, *labels)
+    unread = {
+        (*key, point): point in one.unread
+        for key, one in health.items()
+        if one.is_connected
+        for point in links[key].server.read
+    }
+    yield _gauge("plc_point_unread", "1 if a connected server gives no usable reading.", unread, *labels, "point")
 
 
 def _schedules(status: Status, now: float) -> Iterator[Metric]:

@@ -13,6 +13,7 @@ from config.daemon import Mqtt
 from scheduler.daemon.core import Core
 from scheduler.daemon.documents import setpoints_json
 from scheduler.daemon.inbox import Inbox
+from scheduler.daemon.plc_links import PlcLinks
 from scheduler.daemon.recalibration import Recalibration
 from scheduler.daemon.site_file import SiteFile
 from scheduler.daemon.status import Status
@@ -28,16 +29,17 @@ _PRUNE_SECONDS = 3600
 
 
 class Service:
-    """The running daemon: its core, inbox, site file, recalibration and MQTT link."""
+    """The running daemon: its core, inbox, site file, recalibration and links to the plant."""
 
     def __init__(self, core: Core, path: Path, version: tuple[int, ...]) -> None:
         self.core, self.inbox = core, Inbox(core)
         self.recalibration = Recalibration(core)
         self.site_file = SiteFile(path, version, core, self.recalibration)
         self.link: MqttLink | None = None
+        self.plcs = PlcLinks(core, self.inbox)
         self.outcomes: Counter[tuple[str, str]] = Counter()
         """Runs since the start, by level and outcome."""
-        self._has_refreshed = False
+        self._has_refreshed = self._awaits_first_tick = False
         self._sent: tuple[Setpoints, MqttLink] | None = None
         self._pruned_at = -math.inf
         # Every job runs on an interval in UTC: cron triggers skip and repeat runs when the clocks change.
@@ -51,6 +53,7 @@ class Service:
         return self._has_refreshed and not self.core.status.feeds.is_fetching
 
     def start(self) -> None:
+        self._awaits_first_tick = True
         self.site_file.begin()
         self._follow_broker_settings()
         for job, seconds in ((self._refresh_feeds, 5), (self.watch_site_file, 1), (self.keep_house, 2)):
@@ -58,6 +61,10 @@ class Service:
         self._scheduler.start()
 
     def start_ticking(self) -> None:
+        # A reading starts the jobs that are due, so no PLC is read before the feeds are.
+        self._awaits_first_tick = False
+        self.plcs.follow_site()
+        self.plcs.await_first_readings()
         self._scheduler.add_job(self.core.tick, "interval", seconds=1, next_run_time=datetime.now(UTC))
 
     def mind_scheduler(self) -> None:
@@ -71,6 +78,7 @@ class Service:
         self.core.wake_in = lambda seconds: None
         if self._scheduler.running:
             self._scheduler.shutdown(wait=False)
+        self.plcs.close()
         if self.link:
             self.link.close()
         self.core.close()
@@ -86,6 +94,8 @@ class Service:
 
     def watch_site_file(self) -> None:
         self.site_file.poll()
+        if not self._awaits_first_tick:
+            self.plcs.follow_site()
         self._follow_broker_settings()
 
     def keep_house(self) -> None:

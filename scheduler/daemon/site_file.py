@@ -12,6 +12,7 @@ from forecasts.feeds.file import version_of
 from scheduler.daemon.core import Core
 from scheduler.daemon.recalibration import Recalibration
 from scheduler.links.client import tls_context
+from scheduler.links.plc.checks import require_links
 from scheduler.operation.reasons import Cause
 from scheduler.store.store import is_same_site, site_json
 
@@ -83,6 +84,7 @@ class SiteFile:
 
     def _reload(self) -> None:
         core, site = self._core, _operated_site(self.path)
+        require_links(site, is_simulated=core.simulation is not None)
         with core.feeds_lock:
             feeds = Feeds(site, core.store.directory / "feeds")
             if problems := feeds.problems():

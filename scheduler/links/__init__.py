@@ -1,1 +1,1 @@
-"""The daemon's MQTT link to the plant."""
+"""The daemon's links to the plant: MQTT here, and Modbus TCP and OPC UA in `plc`."""

@@ -1,5 +1,6 @@
 """Checks a site file together with the files that it reads. It uses no network and no date."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -25,8 +26,11 @@ class Findings:
     """How each file was read."""
 
 
-def check_site(path: Path) -> Findings:
-    """Check a site file, its feeds and its history. Raises InputError with every problem that can be found."""
+def check_site(path: Path, *further: Callable[[Site], Iterable[Problem]]) -> Findings:
+    """Check a site file, its feeds and its history. Raises InputError with every problem that can be found.
+
+    The `further` checks get the site as it is built, if its devices are sound.
+    """
     inspection = inspect_site(path)
     site, is_draft = inspection.site, bool(inspection.problems)
     findings = Findings(site, list(inspection.problems))
@@ -38,6 +42,8 @@ def check_site(path: Path) -> Findings:
             _check_history(findings, "history", planning.history, is_draft)
             if planning.extreme_days and planning.extreme_days.history:
                 _check_history(findings, "extreme days", planning.extreme_days.history, is_draft)
+    for check in further if inspection.devices_are_sound else ():
+        findings.problems.extend(check(site.as_built()))
     if findings.problems:
         raise InputError(*in_order(findings.problems))
     used = {bus for device in site.devices.values() for _, bus in device.bus_references()}

@@ -5,8 +5,8 @@ from tests.scheduler.daemon.harness import MOSQUITTO, SITE, Broker
 from tests.scheduler.daemon.rig import Rig
 
 
-@pytest.fixture(autouse=True)
-def quick_retries(monkeypatch):
+@pytest.fixture
+def mosquitto(monkeypatch):
     if not MOSQUITTO:
         pytest.skip("needs the Mosquitto broker")
     monkeypatch.setattr(session, "RETRY_SECONDS", 0.1)

@@ -14,6 +14,8 @@ from config.daemon import Mqtt
 from scheduler.links.mqtt import MqttLink
 from tests.scheduler.daemon.harness import Broker, eventually
 
+pytestmark = pytest.mark.usefixtures("mosquitto")
+
 TOPICS = ("measurements", "outages", "outages/end", "forecasts")
 
 

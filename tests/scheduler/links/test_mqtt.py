@@ -5,6 +5,8 @@ import pytest
 
 from tests.scheduler.daemon.harness import SITE, Broker, eventually, self_signed
 
+pytestmark = pytest.mark.usefixtures("mosquitto")
+
 
 def heat_pump_kw(plant):
     return (setpoints := plant.json("setpoints")) and round(setpoints["devices"]["heat_pump"]["heat"])

@@ -8,6 +8,8 @@ from scheduler.links import session
 from tests.scheduler.daemon.harness import Broker, eventually
 from tests.scheduler.links.relay import PUBACK, SUBACK, Relay
 
+pytestmark = pytest.mark.usefixtures("mosquitto")
+
 
 def trouble(rig):
     return rig.get("status")["troubles"].get("mqtt", "")

@@ -1,0 +1,1 @@
+"""Links to PLCs over Modbus TCP and OPC UA. Only `modbus` and the `opcua` modules need an extra."""
