@@ -6,6 +6,7 @@ import sys
 import typer
 
 from config.errors import InputError, NoResultError
+from scheduler.cli.audit import audit
 from scheduler.cli.backtest import backtest
 from scheduler.cli.backup import backup
 from scheduler.cli.calibrate import calibrate
@@ -32,7 +33,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 _STUDIES = (forecast, day_ahead, calibrate, backtest, plan, reliability, import_network, init_study)
-for command in (init, check, schema, *_STUDIES, run, points, demo, replay, export, backup):
+for command in (init, check, schema, *_STUDIES, run, points, demo, replay, audit, export, backup):
     app.command()(command)  # Typer writes a name's underscores as dashes.
 
 

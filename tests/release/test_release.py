@@ -7,6 +7,7 @@ import ast
 import json
 import lzma
 import re
+import shutil
 import tarfile
 import zlib
 from contextlib import chdir
@@ -14,7 +15,11 @@ from functools import cache
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
+from config.errors import NoResultError
+from scheduler.cli.main import app
+from scheduler.store.store import Store
 from tests.release import interface
 from tests.release.comparison import changes, lost_fields, schema_keys
 from tests.release.interface import PACKAGES
@@ -105,6 +110,31 @@ def test_the_stored_readings_and_planned_values_are_exported_unchanged(answer):
     released = RELEASE["commands"]["export"]["files"]
     assert all(released.values())
     assert changes(released, answer("export")["files"]) == []
+
+
+def test_commands_read_a_released_database_without_migrating_it():
+    state = shutil.copytree("workshop.state", "workshop.read")
+    assert interface.steadyhub(f"backup workshop.copy --state {state} --json")["status"] == 0
+    with pytest.raises(NoResultError, match="nothing was checked"):
+        CliRunner().invoke(app, ["audit", "--state", state], catch_exceptions=False)
+    for folder in (state, "workshop.copy"):
+        assert interface.query(folder, "PRAGMA user_version") == [{"user_version": 1}]
+
+
+def test_a_migration_keeps_every_released_row():
+    state = shutil.copytree("workshop.state", "workshop.migrated")
+    tables = ("state", "sites", "runs", "run_data", "history", "events")
+    released = [interface.query(state, f"SELECT * FROM {table}") for table in tables]
+    Store(Path(state), writable=True).database.close()
+    assert all(released) and [interface.query(state, f"SELECT * FROM {table}") for table in tables] == released
+    assert interface.query(state, "PRAGMA user_version") == [{"user_version": 2}]
+
+
+def test_a_daemon_on_a_released_database_stores_the_setpoints_that_it_serves(resumed):
+    served = resumed("works")["reads"]["/api/v1/setpoints"]["json"]["devices"]
+    first, *between, stop = Store(Path("works.resumed")).publications()
+    assert (first.occasion, stop.occasion) == ("restart", "stop")
+    assert {name: pytest.approx(flows) for name, flows in served.items()} in [entry.devices for entry in between]
 
 
 @pytest.mark.parametrize("level", interface.LEVELS)

@@ -16,6 +16,7 @@ from scheduler.daemon.site_file import read_site
 from scheduler.daemon.worker_process import describe
 from scheduler.daemon.workers import Answer
 from scheduler.store.store import Store
+from tests.audited import DAEMONS
 from tests.scheduler.daemon.harness import BEARER, SITE, TOKEN
 
 NOON = datetime.fromisoformat("2027-01-15T12:00+01:00").timestamp()
@@ -41,9 +42,9 @@ def no_descriptors():
 
 
 class Rig:
-    """Stands in for the clock and the workers."""
+    """Stands in for the clock and the workers. Unless told otherwise, its setpoints are audited when the test ends."""
 
-    def __init__(self, directory, text=SITE, start=NOON, access=None, simulate=None):
+    def __init__(self, directory, text=SITE, start=NOON, access=None, simulate=None, audited=True):
         self.time, self.tasks, self.state, self.file = start, [], directory / "state", directory / "site.yaml"
         self.file.write_text(text)
         self.state.mkdir(exist_ok=True)
@@ -53,6 +54,8 @@ class Rig:
         self.service = Service(self.daemon, self.file, version_of(self.file))
         self.http = TestClient(create_app(self.service, access or Access(TOKEN)), "http://localhost", headers=BEARER)
         self.service.site_file.begin()
+        if audited:
+            DAEMONS.append(self.daemon)
 
     def now(self):
         return self.time

@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 from config.errors import InputError
 from scheduler.cli.main import app
 from scheduler.store.store import Store
+from tests.audited import findings_in
 from tests.scheduler.daemon.harness import SITE, TOKEN, DaemonProcess, eventually, is_gone
 from tests.support import steadyhub
 
@@ -56,6 +57,7 @@ def test_a_simulation_through_the_repeated_hour_runs_each_job_once(site, tmp_pat
     scheduled = [(run.level, run.time) for run in runs if run.reason == "scheduled"]
     assert len(scheduled) == len(set(scheduled))
     assert sum(level == "day_ahead" for level, _ in scheduled) <= 1
+    assert findings_in(Store(tmp_path / "state")) == []
     assert "simulated plant" in refusal(site, "--state", tmp_path / "state")
 
 

@@ -16,7 +16,7 @@ from tests.scheduler.daemon.rig import Rig, full_disk
 from tests.support import steadyhub
 
 PAGE = 4096
-COMMANDS = (("backup", "copy"), ("export", "out"), ("replay", "1"))
+COMMANDS = (("backup", "copy"), ("export", "out"), ("replay", "1"), ("audit",))
 
 
 @pytest.fixture(scope="module")
@@ -95,6 +95,8 @@ def test_a_file_cut_short_is_refused(file):
     [
         ("run_data SET job = substr(job, 1, 99)", COMMANDS[2]),
         ("run_data SET result = substr(result, 1, 99)", COMMANDS[0]),
+        ("published SET entry = substr(entry, 1, 99)", COMMANDS[0]),
+        ("published SET entry = substr(entry, 1, 99)", COMMANDS[3]),
         ("history SET sample = 7", COMMANDS[1]),
         ("state SET value = x'00'", COMMANDS[1]),
         ("runs SET time = 1e300", COMMANDS[1]),
@@ -108,7 +110,7 @@ def test_damage_within_a_value_is_refused_too(file, change, command):
     assert_names_file_and_cure(refusal(file, *command), file)
 
 
-@pytest.mark.parametrize("table", ["runs", "events", "history", "state"])
+@pytest.mark.parametrize("table", ["runs", "events", "history", "state", "published"])
 def test_the_daemon_keeps_its_setpoints_and_says_how_to_restore(tmp_path, caplog, table):
     rig = Rig(tmp_path).work()
     file = rig.store.database.path
