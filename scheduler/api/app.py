@@ -22,7 +22,7 @@ def create_app(service: Service, access: Access) -> ASGIApp:
     app = FastAPI(title="Steadyhub", version=version("steadyhub"), docs_url=None, redoc_url=None)
     app.include_router(read_routes(service))
     app.include_router(write_routes(service))
-    app.include_router(dashboard_routes(service))
+    app.include_router(dashboard_routes(service, takes_orders=access.token is not None))
     for kind in (InputError, RequestValidationError, StoreError):
         app.add_exception_handler(kind, _refuse)
     app.add_exception_handler(400, _refuse_unparsed)

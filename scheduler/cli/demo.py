@@ -1,5 +1,7 @@
 """`steadyhub demo`: the daemon on a bundled site, with a simulated plant and a fast clock."""
 
+import os
+import secrets
 import sys
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
@@ -28,12 +30,22 @@ def demo(
     from scheduler.daemon.demo import DailyFailure, simulation_of, write_site
 
     address = Address.parse(listen) if listen else _free_address()
+    token_hint = _provide_token(address)
     with temporary_folder() as folder:
         launch = Launch(write_site(folder), folder / "state", address, partial(simulation_of, speed), is_stopping)
         with running(launch) as (service, url):
             print(f"Steadyhub is running at {url}/ on a clock {speed:g} times as fast. Ctrl-C stops it.", flush=True)
+            print(f"To report an outage or pin a device, press Operate on the page. {token_hint}", flush=True)
             keep_running(service, is_stopping, DailyFailure(service))
     exit_within(1)
+
+
+def _provide_token(address: "Address") -> str:
+    """Makes up a token for a demo that only this machine can reach. Returns what to tell the user, never their own."""
+    if os.environ.get("STEADYHUB_TOKEN", "").strip() or not address.is_loopback:
+        return "The token is that in STEADYHUB_TOKEN."
+    os.environ["STEADYHUB_TOKEN"] = token = secrets.token_hex(8)
+    return f"This demo's token is {token}"
 
 
 def _free_address() -> "Address":

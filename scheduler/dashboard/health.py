@@ -86,6 +86,7 @@ def _plant(snapshot: Snapshot) -> Iterator[Text]:
 
     for name, outage in memory.orders.outages.items():
         yield Text(f"{name} has been out since {snapshot.clock(outage.since)}{until(outage.until)}.", "warn")
+    yield from (Text(sentence, "warn") for sentence in memory.tracker.not_following.values())
     for name, pin in memory.orders.pins.items():
         yield Text(f"{name} is pinned at {number(pin.kw)} kW{until(pin.until)}.")
     if names := ", ".join(snapshot.status.estimated):

@@ -1,23 +1,23 @@
-"""The dashboard's lists: setpoints, plans, feeds, runs and events."""
+"""The dashboard's lists: plans, feeds, runs and events."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-from models.catalogue import stores_of
-from models.rolling.trajectory import energy_kwh
+from forecasts.grid import local_midnight
+from scheduler.dashboard.charts import Window
 from scheduler.dashboard.health import plan_words
 from scheduler.dashboard.snapshot import SOURCE_NAMES, Snapshot, duration
 from scheduler.operation.memory import Run
 from scheduler.operation.reasons import Cause, Reason
-from scheduler.operation.setpoints import Setpoints
-from scheduler.reports.blocks import Colour, Figure, ReportSection, Text, Tone, number
+from scheduler.reports.blocks import Figure, ReportSection, Text, Tone, number
 from scheduler.reports.day_ahead.summary import shortfalls
-from scheduler.reports.site_charts import device_colour
-from scheduler.store.records import RunSummary
+from scheduler.store.records import Event, RunSummary
 
 _TONES: dict[str, Tone] = {"ok": "good", "fallback": "warn", "late": "warn", "faulty": "warn", "failed": "bad"}
 _ROWS = 5
+_RUN_HEADER = ("Run", "Time", "Level", "Took", "Outcome")
 
 
 @dataclass(frozen=True)
@@ -34,46 +34,10 @@ class Listing:
 
 
 @dataclass(frozen=True)
-class DeviceRow:
-    device: str
-    bus: str
-    colour: Colour
-    power: str
-    state: Sequence[Text]
-    idle: bool
-
-
-@dataclass(frozen=True)
 class PlanPanel:
     title: str
     figures: Sequence[Figure]
     parts: Sequence[ReportSection]
-
-
-def setpoints(snapshot: Snapshot) -> list[DeviceRow]:
-    if (present := snapshot.setpoints) is None:
-        return []
-    rows = []
-    for name, device in snapshot.site.devices.items():
-        kw, bus, state = present.devices[name][device.main_bus], device.main_bus, list(_state(snapshot, present, name))
-        power = f"{number(kw, 0 if abs(kw) >= 10 or abs(kw) < 0.05 else 1)} kW"
-        rows.append(DeviceRow(name, bus, device_colour(snapshot.site, name), power, state, abs(kw) < 0.05))
-    return rows
-
-
-def _state(snapshot: Snapshot, present: Setpoints, name: str) -> Iterator[Text]:
-    site, memory = snapshot.site, snapshot.memory
-    if name in memory.orders.outages:
-        yield Text("out", "bad")
-    elif name in present.on:
-        yield Text("on", "good") if present.on[name] else Text("off")
-    elif name in present.curtailed:
-        yield Text("curtailed")
-    if name in memory.orders.pins:
-        yield Text("pinned", "warn")
-    if (store := stores_of(site).get(name)) and (size := store.full_kwh(memory.tracker.state)):
-        about = "about " if name in present.estimated else ""
-        yield Text(f"{about}{energy_kwh(site, memory.tracker.state, name) / size:.0%}")
 
 
 def plans(snapshot: Snapshot, days: Sequence[date]) -> list[PlanPanel]:
@@ -116,7 +80,12 @@ def runs(snapshot: Snapshot) -> Listing:
     troubled = [run for run in snapshot.store.runs(_ROWS, troubled=True) if run.time >= since]
     chosen = {run.id: run for run in (*snapshot.store.runs(_ROWS), *snapshot.last_runs, *troubled)}
     rows = [_run(snapshot, chosen[number]) for number in sorted(chosen, reverse=True)]
-    return Listing(["Run", "Time", "Level", "Took", "Outcome"], rows, "Nothing has run yet.")
+    return Listing(_RUN_HEADER, rows, "Nothing has run yet.")
+
+
+def past_runs(window: Window) -> Listing:
+    rows = [_run(window.snapshot, run) for run in window.runs if run.outcome != "ok"]
+    return Listing(_RUN_HEADER, rows, "No run fell back or failed." if window.runs else "No run of this day is stored.")
 
 
 def _run(snapshot: Snapshot, run: RunSummary) -> PanelRow:
@@ -127,5 +96,16 @@ def _run(snapshot: Snapshot, run: RunSummary) -> PanelRow:
 
 
 def events(snapshot: Snapshot) -> Listing:
-    rows = [PanelRow([snapshot.clock(event.time), event.text]) for event in snapshot.store.events(_ROWS)]
-    return Listing(["Time", "Event"], rows, "No outage, pin or edit so far.")
+    """All of today's, and at least the last few. Newest first."""
+    today = snapshot.store.events_between(local_midnight(snapshot.today, snapshot.site.timezone), math.inf)
+    shown = today[::-1] if len(today) > _ROWS else snapshot.store.events(_ROWS)
+    return _events(snapshot, shown, "No outage, pin or edit so far.")
+
+
+def past_events(window: Window) -> Listing:
+    stored = window.snapshot.store.events_between(window.start, window.end)
+    return _events(window.snapshot, stored, "No event of this day is stored.")
+
+
+def _events(snapshot: Snapshot, shown: Sequence[Event], empty: str) -> Listing:
+    return Listing(["Time", "Event"], [PanelRow([snapshot.clock(event.time), event.text]) for event in shown], empty)

@@ -6,8 +6,10 @@ from functools import cache
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
+from pydantic_core import to_json
 
 from scheduler.daemon.service import Service
+from scheduler.dashboard.orders import Draft, confirmation
 from scheduler.dashboard.snapshot import Snapshot, duration
 from scheduler.dashboard.view import Selection, view_json
 from scheduler.reports.assets import asset
@@ -19,18 +21,25 @@ _FILES = {
     "dashboard.css": "text/css",
     "plotly.min.js": "text/javascript",
     "charts.js": "text/javascript",
+    "elements.js": "text/javascript",
+    "days.js": "text/javascript",
+    "devices.js": "text/javascript",
+    "orders.js": "text/javascript",
     "dashboard.js": "text/javascript",
 }
 _HEADERS = {
     # Plotly writes its own styles into the page. Nothing may come from another host, and no inline script may run.
-    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src data:; base-uri 'none'",
+    # No form may be submitted, as that could put the token in an address.
+    "Content-Security-Policy": (
+        "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src data:; base-uri 'none'; form-action 'none'"
+    ),
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-cache",
     "Vary": "Accept-Encoding",
 }
 
 
-def dashboard_routes(service: Service) -> APIRouter:
+def dashboard_routes(service: Service, takes_orders: bool) -> APIRouter:
     router = APIRouter(include_in_schema=False)
 
     @router.get("/")
@@ -38,8 +47,16 @@ def dashboard_routes(service: Service) -> APIRouter:
         return _file(request, "dashboard.html", "text/html")
 
     @router.get("/dashboard/view")
-    def view(span: str = "", device: str = "", bus: Annotated[tuple[str, ...], Query()] = ()) -> Response:
-        body = view_json(snapshot_of(service), Selection(span, device, bus))
+    def view(
+        span: str = "", device: str = "", bus: Annotated[tuple[str, ...], Query()] = (), day: str = ""
+    ) -> Response:
+        body = view_json(snapshot_of(service, takes_orders), Selection(span, device, bus, day))
+        return Response(body, media_type="application/json", headers=_HEADERS)
+
+    @router.post("/dashboard/confirmation")
+    def confirm(draft: Draft) -> Response:
+        """Changes nothing. As a POST it needs the token, so a wrong one shows before the operator confirms."""
+        body = to_json(confirmation(snapshot_of(service, takes_orders), draft))
         return Response(body, media_type="application/json", headers=_HEADERS)
 
     @router.get("/dashboard/{name}")
@@ -51,7 +68,7 @@ def dashboard_routes(service: Service) -> APIRouter:
     return router
 
 
-def snapshot_of(service: Service) -> Snapshot:
+def snapshot_of(service: Service, takes_orders: bool) -> Snapshot:
     core, link = service.core, service.link
     status, simulation, troubles = core.status, core.simulation, []
     if not core.is_healthy:
@@ -67,7 +84,7 @@ def snapshot_of(service: Service) -> Snapshot:
     if simulation and simulation.trouble:
         troubles.append(Text(f"The simulated clock has stopped. {simulation.trouble}", "warn"))
     store = ForgivingStore(core.store)
-    return Snapshot(status, store, core.clock.now(), troubles, simulation.speed if simulation else None)
+    return Snapshot(status, store, core.clock.now(), troubles, simulation.speed if simulation else None, takes_orders)
 
 
 def _file(request: Request, name: str, media_type: str) -> Response:

@@ -23,7 +23,6 @@ SOURCE_NAMES = {
     "intraday": "intraday",
     "real_time": "real-time",
     "safe_rule": "safe rule",
-    "measured": "measured",
 }
 
 
@@ -46,6 +45,8 @@ class Snapshot:
     """What is wrong with the daemon itself."""
     speed: float | None = None
     """Of a simulated clock."""
+    takes_orders: bool = False
+    """Whether the daemon has a token, without which it refuses every write."""
 
     @property
     def site(self) -> Site:
@@ -66,7 +67,14 @@ class Snapshot:
         local = self.local(moment)
         if moment == local_midnight(self.today + timedelta(days=1), self.site.timezone):
             return "24:00"
-        return f"{local:%H:%M}" if local.date() == self.today else f"{local.day} {local:%b %H:%M}"
+        is_repeated = local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
+        time = f"{local:%H:%M %Z}" if is_repeated else f"{local:%H:%M}"
+        return time if local.date() == self.today else f"{local.day} {local:%b} {time}"
+
+    def setpoint_kw(self, device: str) -> float | None:
+        """Into its main bus. None while it has no setpoint."""
+        flows = self.setpoints.devices.get(device, {}) if self.setpoints else {}
+        return flows.get(self.site.devices[device].main_bus)
 
     @cached_property
     def setpoints(self) -> Setpoints | None:

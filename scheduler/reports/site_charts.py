@@ -1,6 +1,6 @@
 """The charts of a site in operation, which reports and the dashboard share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -13,10 +13,13 @@ from scheduler.reports.blocks import Chart, Colour, Trace
 _VISIBLE_KW = 1e-3
 
 
-def device_colour(site: Site, device: str) -> Colour:
-    """A device's colour, the same in every chart. The first load on each bus is grey, so the plant stands out."""
+def device_colour(site: Site, device: str, others: Iterable[str] = ()) -> Colour:
+    """A device's colour, the same in every chart. The first load on each bus is grey, so the plant stands out.
+
+    Those of `others` that the site no longer has take the colours after its own.
+    """
     first_loads = {load.bus: name for name, load in reversed(site.loads.items())}
-    return "load" if device in first_loads.values() else list(site.devices).index(device)
+    return "load" if device in first_loads.values() else list(dict.fromkeys([*site.devices, *others])).index(device)
 
 
 def bus_chart(
@@ -29,9 +32,9 @@ def bus_chart(
 ) -> Chart:
     """A chart of a bus: what feeds it above zero and what draws from it below, with the loads' demand as a line."""
     flows = {device: buses[bus] for device, buses in dispatch.items() if bus in buses}
-    loads = [name for name, load in site.loads.items() if load.bus == bus and name in flows]
+    loads = [name for name in flows if name in site.loads or name in shed_kw]
     traces = [
-        Trace(device, grid.edges, flows[device], "stack", device_colour(site, device))
+        Trace(device, grid.edges, flows[device], "stack", device_colour(site, device, dispatch))
         for device in sorted(flows, key=lambda device: device not in loads)
     ]
     shed = sum((shed_kw[load] for load in loads if load in shed_kw), np.zeros(len(grid)))

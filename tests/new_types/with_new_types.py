@@ -118,7 +118,9 @@ def test_the_dashboard_shows_both(without_a_solver, tmp_path):
     controller = without_a_solver
     status = Status(controller.site, controller.feeds, controller.memory, controller.estimated, (), None)
     view = json.loads(view_json(Snapshot(status, Store(tmp_path, writable=True), MIDNIGHT), Selection()))
-    rows = {row["device"]: (row["power"], [word["text"] for word in row["state"]]) for row in view["setpoints"]}
-    assert (rows["diesel"], rows["lake"]) == (("120 kW", ["on"]), ("30 kW", ["40%"]))
+    rows = {row["device"]: (row["setpoint"], row["readings"][0]) for row in view["devices"]}
+    assert [rows[name][0]["power"] for name in ("diesel", "lake")] == ["120 kW", "30 kW"]
+    shown = rows["diesel"][0], rows["diesel"][1], rows["lake"][1]
+    assert [[word["text"] for word in one["state"]] for one in shown] == [["on"], ["on"], ["40%"]]
     assert {"diesel", "lake"} <= {trace["name"] for trace in view["buses"][0]["traces"]}
     assert "lake" in {trace["name"] for trace in view["charge"]["traces"]}

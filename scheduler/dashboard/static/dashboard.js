@@ -1,29 +1,12 @@
-// Shows what dashboard/view describes, and asks again every few seconds. Text enters the page as text nodes only.
+// Shows what dashboard/view describes, and asks again every few seconds.
 "use strict";
 
 const REFRESH_MS = 3000;
 const PATIENCE_MS = 10000;
-const choices = new URLSearchParams(location.hash.slice(1)); // In the address, so that a bookmark keeps them.
-const shownBefore = new Map();
+let choices = new URLSearchParams(location.hash.slice(1)); // In the address, so that a bookmark keeps them.
 let timer;
 let newestRequest = 0;
 let lastAnswer = null;
-
-const byId = (id) => document.getElementById(id);
-const pill = ({ text, tone }) => make("span", `pill ${tone}`, text);
-const paragraph = ({ text, tone }) => make("p", `text ${tone}`, text);
-
-// Leaves alone what has not changed, so that selected text and open menus survive a refresh.
-function changed(key, content) {
-  const signature = JSON.stringify(content);
-  if (shownBefore.get(key) === signature) return false;
-  shownBefore.set(key, signature);
-  return true;
-}
-
-function fill(id, content, build) {
-  if (changed(id, content)) byId(id).replaceChildren(...build(content));
-}
 
 function showStatus(status, site) {
   byId("status").className = `status ${status.tone}`;
@@ -32,7 +15,8 @@ function showStatus(status, site) {
   document.title = `${status.headline} · ${site || "Steadyhub"}`;
   const dot = `<circle cx="8" cy="8" r="7" fill="${themeColour(status.tone)}"/>`;
   const icon = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16">${dot}</svg>`;
-  if (changed("icon", icon)) document.querySelector("link[rel=icon]").href = `data:image/svg+xml,${encodeURIComponent(icon)}`;
+  const link = document.querySelector("link[rel=icon]");
+  if (changed(link, icon)) link.href = `data:image/svg+xml,${encodeURIComponent(icon)}`;
 }
 
 function figure({ label, value, unit, note, tone }) {
@@ -50,19 +34,13 @@ function listing({ header, rows, empty }) {
   return [make("table", "", head, make("tbody", "", ...body))];
 }
 
-function setpoint({ device, bus, colour, power, state, idle }) {
-  const name = make("span", "", device, ...state.map(pill));
-  const cells = [swatch({ style: "stack", colour }), name, make("span", "number", power), make("span", "note", bus)];
-  return make("div", `device ${idle ? "idle" : ""}`, ...cells);
-}
-
 function plan({ title, figures, parts }) {
   const texts = parts.flatMap((part) => [...(part.title ? [make("h4", "", part.title)] : []), ...part.blocks.map(paragraph)]);
   return make("div", "plan", make("h3", "", title), make("div", "figures", ...figures.map(figure)), ...texts);
 }
 
 function showChart(element, chart, view, empty) {
-  if (!changed(element, [chart, view.range, Math.floor(view.now / 60)])) return;
+  if (!changed(element, [chart, view.range, view.span === "past" || Math.floor(view.now / 60)])) return;
   if (chart.traces.length) return drawChart(element, chart, view);
   clearChart(element);
   element.append(make("p", "empty", empty));
@@ -80,7 +58,7 @@ function busPanel() {
   return make("figure", "", make("h3", ""), menu, make("div", "chart"));
 }
 
-function showBuses(view) {
+function showBuses(view, empty) {
   fill("buses", view.buses.length, (count) => Array.from({ length: count }, busPanel));
   view.buses.forEach((chart, place) => {
     const [title, menu, element] = byId("buses").children[place].children;
@@ -88,28 +66,33 @@ function showBuses(view) {
     title.hidden = view.bus_names.length > view.buses.length;
     menu.hidden = !title.hidden;
     showMenu(menu, view.bus_names, chart.title);
-    showChart(element, chart, view, "No flow is planned here in this period.");
+    showChart(element, chart, view, empty);
   });
 }
 
 function show(view) {
+  const isPast = view.span === "past";
   byId("board").hidden = false;
   byId("board").classList.remove("stale");
+  document.body.classList.toggle("past", isPast);
   for (const [id, text] of Object.entries(view.labels)) fill(id, text, () => [text]);
   showStatus(view.status, view.labels.site);
+  showDays(view);
   fill("modes", view.modes, (modes) => modes.map(pill));
   fill("figures", view.figures, (figures) => figures.map(figure));
-  fill("setpoints", view.setpoints, (rows) => (rows.length ? rows.map(setpoint) : [make("p", "empty", "None.")]));
-  fill("plans", view.plans, (plans) => plans.map(plan));
   fill("events", view.events, listing);
-  fill("feeds", view.feeds, listing);
   fill("runs", view.runs, listing);
-  for (const button of byId("span").children) button.setAttribute("aria-pressed", button.value === view.span);
+  if (!isPast) {
+    showDevices(view);
+    fill("plans", view.plans, (plans) => plans.map(plan));
+    fill("feeds", view.feeds, listing);
+  }
+  const empty = (live) => (isPast ? "Nothing to show for this day." : live);
   showMenu(byId("device"), view.device_names, view.levels.title);
-  showBuses(view);
-  showChart(byId("levels"), view.levels, view, "Nothing is planned in this period yet.");
-  showChart(byId("charge"), view.charge, view, "No store has a schedule in this period.");
-  showChart(byId("prices"), view.prices, view, "No price series is known for this period.");
+  showBuses(view, empty("No flow is planned here in this period."));
+  showChart(byId("levels"), view.levels, view, empty("Nothing is planned in this period yet."));
+  showChart(byId("charge"), view.charge, view, empty("No store has a schedule in this period."));
+  showChart(byId("prices"), view.prices, view, empty("No price series is known for this period."));
 }
 
 // Old numbers must never pass for current ones.
@@ -120,9 +103,14 @@ function showLostContact(error) {
   byId("board").classList.add("stale");
 }
 
+// The address is built anew, as fetch refuses one that carries the page's own user name and password.
+function ask(path, options = {}) {
+  const address = new URL(path, location.origin + location.pathname);
+  return fetch(address, { cache: "no-store", signal: AbortSignal.timeout(PATIENCE_MS), ...options });
+}
+
 async function fetchView() {
-  const address = new URL(`dashboard/view?${choices}`, location.origin + location.pathname);
-  const response = await fetch(address, { cache: "no-store", signal: AbortSignal.timeout(PATIENCE_MS) }).catch(() => {
+  const response = await ask(`dashboard/view?${choices}`).catch(() => {
     throw new Error("The daemon does not answer");
   });
   if (!response.ok) throw new Error(`The daemon answers with status ${response.status}`);
@@ -151,7 +139,12 @@ function choose(key, ...values) {
   refresh();
 }
 
-for (const button of byId("span").children) button.onclick = () => choose("span", button.value);
+window.addEventListener("hashchange", () => {
+  const typed = new URLSearchParams(location.hash.slice(1));
+  if (String(typed) === String(choices)) return;
+  choices = typed;
+  refresh();
+});
 byId("device").onchange = (event) => choose("device", event.target.value);
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
 refresh();

@@ -60,9 +60,17 @@ function colourOf(trace, place) {
   return typeof trace.colour === "string" ? themeColour(trace.colour) : PALETTE[(trace.colour ?? place) % PALETTE.length];
 }
 
+// Plotly draws a step only as far as the next point, so a step before a gap needs a point at its end.
+function withClosedSteps({ x, y }) {
+  const points = y.flatMap((value, i) =>
+    value !== null && y[i + 1] === null ? [[x[i], value], [x[i + 1], value]] : [[x[i], value]]);
+  return { x: [...points.map(([edge]) => edge), x.at(-1)], y: points.map(([, value]) => value) };
+}
+
 function plotlyTraces(trace, colour) {
   const bars = trace.style.endsWith("bar");
   const stepped = trace.x.length === trace.y.length + 1;
+  if (stepped && !bars && trace.style !== "stack") trace = { ...trace, ...withClosedSteps(trace) };
   const x = trace.x.map((value) => (typeof value === "string" ? asText(value) : value));
   const y = stepped && !bars ? [...trace.y, trace.y.at(-1)] : trace.y;
   const base = { name: asText(trace.name), x, y, hovertext: y.map(shown), hovertemplate: "%{hovertext}" };
@@ -169,7 +177,9 @@ function render(view) {
   const { chart, plot } = view;
   const traces = chart.traces.flatMap((trace, place) =>
     view.hidden.has(trace.name) ? [] : plotlyTraces(trace, colourOf(trace, place)));
+  const focused = [...view.legend.children].indexOf(document.activeElement);
   view.legend.replaceChildren(...chart.traces.map((trace, place) => legendButton(view, trace, place)));
+  view.legend.children[focused]?.focus({ preventScroll: true }); // Or each redraw would lose the keyboard's place.
   view.width = plot.clientWidth;
   const layout = plotlyLayout(chart, view.zoom ?? view.range ?? fullRange(chart), view.now, view.width);
   Object.assign(layout, { width: view.width, height: plot.clientHeight });

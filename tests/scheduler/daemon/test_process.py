@@ -85,11 +85,14 @@ def test_a_killed_daemon_leaves_no_worker_and_loses_no_outage(site, tmp_path, re
 
 def test_the_demo_prints_its_address_and_leaves_nothing_behind(tmp_path):
     (scratch := tmp_path / "scratch").mkdir()
-    with DaemonProcess("demo", log=tmp_path / "log", env={"TMPDIR": str(scratch)}) as demo:
+    with DaemonProcess("demo", log=tmp_path / "log", env={"TMPDIR": str(scratch), "STEADYHUB_TOKEN": ""}) as demo:
         eventually(demo.answers)
         assert "station" in demo.get("setpoints")["devices"]
         assert {feed["status"] for feed in demo.get("status")["feeds"]} == {"ok"}
         eventually(lambda: demo.url in demo.log.read_text())
+        token = eventually(lambda: re.search(r"token is (\w+)\n", demo.log.read_text()))[1]
+        assert demo.http.delete("/api/v1/pins/chp").status_code == 401
+        assert demo.http.delete("/api/v1/pins/chp", headers={"Authorization": f"Bearer {token}"}).status_code == 200
         demo.process.send_signal(signal.SIGINT)
         assert demo.process.wait(60) == 0
     assert not list(scratch.iterdir())

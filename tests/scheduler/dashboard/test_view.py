@@ -15,6 +15,7 @@ from scheduler.operation.jobs import run_job
 from scheduler.operation.measurement import Measurement
 from scheduler.store.records import FinishedRun
 from scheduler.store.store import Store
+from tests.scheduler.dashboard.views import banner, figures, value
 from tests.small_daemon import BOILER, write_site
 from tests.support import MIDNIGHT
 
@@ -54,20 +55,6 @@ class Plant:
         return json.loads(view_json(Snapshot(status, self.store, self.now), Selection(**choices)))
 
 
-def figures(view):
-    return {figure["label"]: figure["value"] for figure in view["figures"]}
-
-
-def banner(view):
-    return view["status"]["headline"], " ".join(line["text"] for line in view["status"]["lines"])
-
-
-def value(chart, name, moment):
-    trace = next(trace for trace in chart["traces"] if trace["name"] == name)
-    steps = zip(trace["x"], trace["x"][1:], trace["y"], strict=False)
-    return next((y for start, end, y in steps if start <= moment < end), None)
-
-
 def test_a_healthy_site_and_its_figures(tmp_path):
     view = Plant(tmp_path).run(at(10)).run(at(10, 30)).view()
     assert banner(view)[0] == "All is well"
@@ -95,7 +82,7 @@ def test_levels_are_shown_against_what_was_measured(tmp_path):
     plant = Plant(tmp_path).run(at(10))
     plant.measure(power_kw={BOILER: 37}, soc={"tank": 0.25})
     view = plant.view(device=BOILER)
-    names = ["day-ahead", "intraday", "real-time", "measured"]
+    names = ["day-ahead", "intraday", "setpoint", "reading"]
     assert [value(view["levels"], name, at(10)) for name in names] == [40, 40, 40, 37]
     assert [value(view["levels"], name, at(13)) for name in names] == [80, 80, None, None]
     assert view["charge"]["traces"][0]["y"][0] == 25
