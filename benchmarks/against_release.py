@@ -9,6 +9,8 @@ import argparse
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
 
@@ -25,6 +27,16 @@ print(timing.seconds, timing.is_proven)
 """
 
 
+@contextmanager
+def checkout_of(commit: str) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        (earlier := Path(folder, "checkout")).mkdir()
+        Path(folder, OUTSIDE.parent.name).symlink_to(OUTSIDE.parent)
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, stdout=subprocess.PIPE, check=True)
+        subprocess.run(["tar", "-x"], cwd=earlier, input=archive.stdout, check=True)
+        yield earlier
+
+
 def timed_in(checkout: Path, name: str, day: str, cap: float) -> tuple[float, bool]:
     command = [sys.executable, "-c", SOLVE, name, day, str(cap)]
     seconds, is_proven = subprocess.run(command, cwd=checkout, stdout=subprocess.PIPE, check=True).stdout.split()[-2:]
@@ -37,11 +49,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=2)
     parser.add_argument("--cap", type=float, default=120, help="seconds for each solve")
     arguments = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        (earlier := Path(folder, "checkout")).mkdir()
-        Path(folder, OUTSIDE.parent.name).symlink_to(OUTSIDE.parent)
-        archive = subprocess.run(["git", "archive", arguments.commit], cwd=ROOT, stdout=subprocess.PIPE, check=True)
-        subprocess.run(["tar", "-x"], cwd=earlier, input=archive.stdout, check=True)
+    with checkout_of(arguments.commit) as earlier:
         print_header("Case", arguments.commit, "This checkout", "Ratio")
         rows = []
         for name, day in CASES:

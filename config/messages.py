@@ -6,7 +6,14 @@ A message may hold a million faults. Checking stops soon after the first few, so
 from itertools import islice
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, AwareDatetime, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    AwareDatetime,
+    BeforeValidator,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from config.fields import Section, check_year
 
@@ -44,5 +51,12 @@ def shortened(name: str) -> str:
     return name if len(name) <= 80 else f"{name[:77]}..."
 
 
+def _not_true_or_false(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError(f"expected a number, not {str(value).lower()}")
+    return value
+
+
+Number = Annotated[float, BeforeValidator(_not_true_or_false)]
 ByName = Annotated[dict[str, Named], WrapValidator(_in_parts)]
 Instant = Annotated[AwareDatetime, AfterValidator(check_year)]

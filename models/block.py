@@ -80,6 +80,8 @@ class Options:
     """Devices whose modes belong to the first stage, whatever `modes` says."""
     cyclic: bool = False
     """Stores end where they began, at a level of their choice. Candidates always do."""
+    peak_each_step: bool = False
+    """As `Conditions.peak_each_step`."""
     pinned: frozenset[str] = frozenset()
     extensions: tuple[Extension, ...] = ()
     """Further elements, built after the devices and given their ports. Each must be hashable."""

@@ -73,3 +73,5 @@ class Conditions:
     """The lowest and highest values of the series that are uncertain."""
     signals: dict[str, Vector] = field(default_factory=dict)
     """Inputs that only an extension of the model reads."""
+    peak_each_step: bool = False
+    """Counts every step as a billing interval, for a horizon that cannot know what its first interval has had."""

@@ -55,6 +55,8 @@ class Offer:
     """The level that it takes if left alone."""
     increment: float = 0.0
     """Where it is not zero, a deferred level is a multiple of it."""
+    export_price: float = 0.0
+    """What each kWh earns that it takes at a level below zero, if it trades."""
 
 
 @dataclass(frozen=True)

@@ -151,6 +151,14 @@ class Feeds:
         """Store pushed values, which override every feed. Raises InputError or OSError, having changed nothing."""
         self._pushed.push(body, self._refreshed if now is None else now)
 
+    def withdraw(self, name: str | None = None) -> list[str]:
+        """Drops what was pushed for a series, or for all. Returns those that had any. Raises as `push` does."""
+        return self._pushed.withdraw(name)
+
+    def forget_readings_after(self, now: float) -> None:
+        """For a clock that was set back, so that later readings are the newest again."""
+        self._measurements.forget_after(now)
+
     def observe(self, time: float, values: Mapping[str, float]) -> None:
         """Record what was measured at `time`, to be compared with the forecast for that instant."""
         self._measurements.add(time, values)

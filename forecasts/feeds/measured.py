@@ -69,6 +69,11 @@ class Measurements:
         with self._lock:
             self._slots[name] = dict(sorted((known | self._slots.get(name, {})).items())[-_KEPT_SLOTS:])
 
+    def forget_after(self, now: float) -> None:
+        """Only the newest: a clock that is wrongly set back must not wipe the history."""
+        with self._lock:
+            self._newest = {name: reading for name, reading in self._newest.items() if reading.time <= now}
+
     def newest(self, name: str) -> Reading | None:
         return self._newest.get(name)
 

@@ -1,7 +1,7 @@
 """Forecasts that another system pushes over HTTP or MQTT."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Annotated, Self
 
@@ -12,7 +12,7 @@ from pydantic import Field, model_validator
 from config.errors import InputError, Problem
 from config.feed_basics import FeedBase
 from config.fields import Duration
-from config.messages import MOST_PROBLEMS, ByName, Instant, Message, shortened
+from config.messages import MOST_PROBLEMS, ByName, Instant, Message, Number, shortened
 from config.suggest import KnownNames
 from forecasts.feeds.cache import Cache
 from forecasts.feeds.filling import HISTORY_SECONDS
@@ -30,7 +30,7 @@ class PushedForecast(Message, extra="ignore"):
 
     times: tuple[Instant, ...] = Field(min_length=1, max_length=20_000, fail_fast=True)
     """The start of each interval, with its offset."""
-    series: ByName[Annotated[tuple[float | None, ...], Field(fail_fast=True)]] = Field(min_length=1)
+    series: ByName[Annotated[tuple[Number | None, ...], Field(fail_fast=True)]] = Field(min_length=1)
     """A value for each time. null leaves that interval as it was."""
     step: Duration | None = None
     """How long each value lasts. Default: until the next time, and the last as long as the one before."""
@@ -66,7 +66,7 @@ class PushedSource(FeedSource):
         self.hold(series, facts.get("updated"))
 
     def push(self, body: PushedForecast, now: float | None) -> None:
-        _refuse(self._unknown(body))
+        _refuse(self._unknown(body.series))
         delivery = body.as_series()
         present = body.times[0].timestamp() if now is None else now
         _refuse(problem for name, series in delivery.items() for problem in self._check(name, series, present))
@@ -79,9 +79,19 @@ class PushedSource(FeedSource):
             self.cache.save(series, updated=present)
             self.hold(series, present)
 
-    def _unknown(self, body: PushedForecast) -> Iterator[Problem]:
+    def withdraw(self, name: str | None) -> list[str]:
+        with self._lock:
+            series = {key: found.given for key, found in self.held.latest.items()}
+            _refuse(self._unknown([] if name is None or name in series else [name]))
+            if dropped := [key for key in series if name in (None, key)]:
+                kept, updated = {key: one for key, one in series.items() if key not in dropped}, self.held.updated
+                self.cache.save(kept, updated=updated)
+                self.hold(kept, updated)
+            return dropped
+
+    def _unknown(self, names: Iterable[str]) -> Iterator[Problem]:
         known = KnownNames(self.setting.roles, "series")
-        for name in body.series:
+        for name in names:
             if name not in known:
                 yield Problem("no device reads this series", place=f"series.{shortened(name)}", fix=known.suggest(name))
 

@@ -34,7 +34,12 @@ class Forecast:
     @property
     def fell_back(self) -> bool:
         """Whether a fallback replaced a feed, beyond filling a short gap."""
-        return any(note.kind in ("last_good", "backup", "profile") for note in self.notes)
+        return bool(self.stand_ins)
+
+    @property
+    def stand_ins(self) -> tuple[str, ...]:
+        """The series in which one did."""
+        return tuple(dict.fromkeys(one.series for one in self.notes if one.kind in ("last_good", "backup", "profile")))
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,11 @@
 """Checks on supplies, renewables and loads."""
 
+from datetime import timedelta
+
 import numpy as np
 
 from config.devices import Load, Renewable, Supply
+from forecasts.grid import Vector
 from models.audit.ledger import Ledger
 from models.audit.rules import rule
 
@@ -22,9 +25,21 @@ def check_supply(ledger: Ledger, name: str, supply: Supply) -> None:
     ledger.charge("energy", ledger.value(supply.export_price), -sold * ledger.hours)
     ledger.emissions_kg += ledger.value(supply.co2_kg_per_kwh) * bought * ledger.hours
     if charge := supply.peak_charge:
-        peaks = [bought[steps].max() for steps in ledger.months]
+        means = bought if ledger.conditions.peak_each_step else _interval_means(ledger, bought, charge.interval)
+        peaks = [means[steps].max() for steps in ledger.months]
         peaks[0] = max(peaks[0] - ledger.conditions.state.month_peak_kw.get(name, charge.peak_so_far_kw), 0)
         ledger.charge("peak", charge.price_per_kw, ledger.at_end(sum(peaks)))
+
+
+def _interval_means(ledger: Ledger, kw: Vector, interval: timedelta) -> Vector:
+    """For each step, the mean over the steps that lie within the same billing interval."""
+    grid, seconds, labels = ledger.conditions.grid, int(interval.total_seconds()), []
+    for t, time in enumerate(grid.times):
+        midnight = int(time.replace(hour=0, minute=0, second=0, fold=0).timestamp())
+        first, last = ((edge - midnight) // seconds for edge in (grid.edges[t], grid.edges[t + 1] - 1))
+        labels.append(midnight + first * seconds if first == last else -1 - t)
+    same = np.equal.outer(labels, labels) * ledger.hours
+    return same @ kw / same.sum(axis=1)
 
 
 @rule()

@@ -111,7 +111,8 @@ class SupplyModel(DeviceModel, Sizable):
             np.inf if limit is None else first_value(limit, conditions)
             for limit in (supply.import_kw, supply.export_kw, supply.connection_kw)
         )
-        return Offer({supply.bus: 1.0}, -min(sold, connection), min(bought, connection))
+        price = first_value(supply.export_price, conditions)
+        return Offer({supply.bus: 1.0}, -min(sold, connection), min(bought, connection), export_price=price)
 
     def reports_at(self, level: float, conditions: Conditions) -> Reports:
         bought_kwh = max(level, 0) * conditions.grid.hours[0]

@@ -13,7 +13,7 @@ from models.conditions import Conditions
 from models.interface import DispatchClass
 from models.schedule import Schedule
 
-_SIGNAL = "direction."
+DIRECTION = "direction."
 
 
 def directions_of(site: Site, above: Schedule, grid: TimeGrid) -> dict[str, Vector]:
@@ -22,7 +22,7 @@ def directions_of(site: Site, above: Schedule, grid: TimeGrid) -> dict[str, Vect
     signals = {}
     for name in devices_in(site, DispatchClass.DEFERRABLE):
         direction = np.where(above.dispatch[name][site.devices[name].main_bus] > above.resolution_kw, 1, -1)
-        signals[_SIGNAL + name] = np.array([0 if t is None else direction[t] for t in steps])
+        signals[DIRECTION + name] = np.array([0 if t is None else direction[t] for t in steps])
     return signals
 
 
@@ -31,7 +31,7 @@ def keep_direction(block: Block, elements: dict[str, Ports]) -> Ports:
     for index, name in enumerate(devices_in(block.site, DispatchClass.DEFERRABLE)):
         for sign, moved in elements[name].moves.items():
 
-            def is_barred(conditions: Conditions, signal: str = _SIGNAL + name, against: int = -sign) -> object:
+            def is_barred(conditions: Conditions, signal: str = DIRECTION + name, against: int = -sign) -> object:
                 return conditions.signals.get(signal, 0) == against
 
             barred, label = block.inputs(is_barred), "discharging" if sign > 0 else "charging"

@@ -1,6 +1,7 @@
 """Economic dispatch: the cheapest operation of a site under one forecast."""
 
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
@@ -21,8 +22,10 @@ from models.solving.solver import Solver
 
 
 def options_for(conditions: Conditions, extensions: tuple[Extension, ...] = ()) -> Options:
-    commitment = "decide" if conditions.commitment is None else "given"
-    return Options(commitment, pinned=frozenset(conditions.pins), extensions=extensions)  # type: ignore[arg-type]
+    commitment: Literal["decide", "given"] = "decide" if conditions.commitment is None else "given"
+    return Options(
+        commitment, peak_each_step=conditions.peak_each_step, pinned=frozenset(conditions.pins), extensions=extensions
+    )
 
 
 def dispatch(

@@ -8,7 +8,7 @@ from fastapi.security import HTTPBearer
 from config.suggest import suggest
 from forecasts.feeds import PushedForecast
 from scheduler.daemon.documents import outages_json, pins_json
-from scheduler.daemon.inbox import DeviceName, OutageReport, PinRequest
+from scheduler.daemon.inbox import DeviceName, OutageReport, PinRequest, Withdrawal
 from scheduler.daemon.service import Service
 from scheduler.operation.measurement import Measurement
 
@@ -50,13 +50,23 @@ def write_routes(service: Service) -> APIRouter:
     @router.post("/measurements")
     def measure(measurement: Measurement) -> dict[str, Any]:
         """Takes any part of the plant's state."""
-        inbox.measure(measurement)
-        return {"stored": True}
+        set_aside = inbox.measure(measurement)
+        return {"stored": True} | ({"set_aside": set_aside} if set_aside else {})
 
     @router.post("/forecasts")
     def push(forecast: PushedForecast) -> dict[str, Any]:
         """Takes series that win over every feed, and dispatches again at once."""
         inbox.push(forecast)
         return {"stored": True}
+
+    @router.delete("/forecasts")
+    def withdraw_all() -> dict[str, Any]:
+        """Withdraws all that was pushed, so that the feeds count again. It is safe to repeat."""
+        return {"withdrawn": inbox.withdraw(Withdrawal())}
+
+    @router.delete("/forecasts/{series:path}")
+    def withdraw(series: str) -> dict[str, Any]:
+        """Withdraws what was pushed for one series."""
+        return {"withdrawn": inbox.withdraw(Withdrawal(series=series[:1000]))}
 
     return router

@@ -8,6 +8,7 @@ import numpy as np
 from config.site import Site
 from models.catalogue import stores_of
 from models.conditions import Conditions, PlantState, Target
+from models.constraints.peak import interval_weights
 from models.rolling.trajectory import Trajectory, complete_state, energy_kwh
 from scheduler.operation.merit import bus_prices
 
@@ -87,7 +88,8 @@ def _peak_charges(site: Site, trajectory: Trajectory) -> np.ndarray:
     grid, charges = trajectory.schedule.grid, np.zeros(len(trajectory.schedule.grid))
     for name, charge in site.peak_charges.items():
         peak, months = trajectory.conditions.state.month_peak_kw[name], [time.month for time in grid.times]
-        for t, kw in enumerate(trajectory.schedule.dispatch[name][site.devices[name].main_bus]):
+        bought = np.maximum(trajectory.schedule.dispatch[name][site.devices[name].main_bus], 0)
+        for t, kw in enumerate(interval_weights(grid, charge.interval) @ bought):
             peak = 0.0 if t and months[t] != months[t - 1] else peak
             charges[t] += charge.price_per_kw * max(kw - peak, 0.0)
             peak = max(peak, kw)

@@ -89,7 +89,7 @@ def run_day(study: Study, day: date, plant: Plant, operator: Operator) -> DayAcc
     account, end = DayAccount(day), study.midnight(day + timedelta(days=1))
     while plant.time < end:
         step = plant.step(operator.decide(plant.time, account))
-        account.enter(study.site, step.trajectory, metered=step.has_peak_meter)
+        account.enter(study.site, step.trajectory, metered=True)
         for measurement in step.measurements:
             operator.measure(measurement, plant.state)
     account.close(study.site)

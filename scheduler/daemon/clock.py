@@ -11,6 +11,10 @@ class Clock:
     def now(self) -> float:
         return time.time()
 
+    def offset(self) -> float:
+        """How far it is ahead of a clock that nobody sets. A change in this is a jump."""
+        return time.time() - time.monotonic()
+
 
 class SimulatedClock(Clock):
     """Runs `speed` times as fast as the wall clock, but never past its stop. Time spent waiting is not made up."""
@@ -25,6 +29,9 @@ class SimulatedClock(Clock):
     def now(self) -> float:
         with self._lock:
             return self._read(self._monotonic())
+
+    def offset(self) -> float:
+        return 0.0
 
     def run_until(self, stop: float) -> float:
         """Moves the stop, though never into the past. Returns the real seconds until it is reached."""

@@ -1,6 +1,7 @@
 """The daemon's loop around the controller: start the jobs that are due, store their results, then publish."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
@@ -20,7 +21,7 @@ from scheduler.daemon.journal import Journal
 from scheduler.daemon.simulation import Simulation
 from scheduler.daemon.status import Status
 from scheduler.daemon.workers import Answer, Lane, Task, Workers
-from scheduler.operation.controller import Controller
+from scheduler.operation.controller import JUMP_AHEAD_SECONDS, Controller
 from scheduler.operation.jobs import Job, JobResult, Level, run_job_saving_problems
 from scheduler.operation.measurement import Measurement
 from scheduler.store.records import Event, FinishedRun, Record
@@ -51,12 +52,15 @@ class Change:
     def tell(self, kind: str, text: str) -> None:
         self.records.append(Event(self.now, kind, text))
 
-    def measure(self, measurement: Measurement) -> None:
+    def measure(self, measurement: Measurement) -> dict[str, str]:
+        """Returns the stores whose readings were set aside, each with the reason."""
         controller, before = self.controller, set(self.controller.outages)
-        controller.measure(measurement, self.now)
-        self.records += measured_samples(controller.site, measurement, self.now)
+        set_aside = controller.measure(measurement, self.now)
+        soc = {name: value for name, value in measurement.soc.items() if name not in set_aside}
+        self.records += measured_samples(controller.site, measurement.model_copy(update={"soc": soc}), self.now)
         for name in sorted(before ^ controller.outages.keys()):
             self.tell("outage", f"{name} is back in service" if name in before else f"{name} is out")
+        return set_aside
 
 
 class Core:
@@ -86,6 +90,9 @@ class Core:
         self._closed = False
         self.resumed = self.journal.resume(self._controller)
         self.clock: Clock = simulation.begin(self._controller, store) if simulation else clock or Clock()
+        self._offset = self.clock.offset()
+        self.jumped_at = -math.inf
+        """When the clock last jumped, by `time.monotonic`."""
         self.status = self._status()
 
     @property
@@ -101,7 +108,7 @@ class Core:
         with self._lock:
             if self._closed:
                 return
-            now, simulation = self.clock.now(), self.simulation
+            now, simulation = self._now(), self.simulation
             if simulation:
                 self._step_plant(simulation, now)
             if not simulation or now < simulation.until:
@@ -117,7 +124,7 @@ class Core:
         """A transaction: stored and acted on when the block ends, and undone after any error."""
         with self._lock:
             self.tick()
-            before, change = self._copy(self._controller), Change(self._controller, self.clock.now())
+            before, change = self._copy(self._controller), Change(self._controller, self._now())
             try:
                 yield change
                 self.journal.promise(self._controller.memory, change.records)
@@ -134,7 +141,7 @@ class Core:
     def adjusting(self, state: Mapping[str, bytes] | None = None) -> Iterator[Change]:
         """As `changing`, for the daemon's own changes, which go ahead even if the disk is full."""
         with self._lock:
-            yield (change := Change(self._controller, self.clock.now()))
+            yield (change := Change(self._controller, self._now()))
             if not self._closed:
                 self.journal.note(self._controller.memory, change.records, state)
                 self._publish()
@@ -154,11 +161,17 @@ class Core:
             self.journal.note_stop(self.status, self.clock.now())
         self.store.database.close()
 
+    def _now(self) -> float:
+        before, self._offset, now = self._offset, self.clock.offset(), self.clock.now()
+        if self._offset > before + JUMP_AHEAD_SECONDS:
+            self.jumped_at = time.monotonic()
+            self._controller.clock_jumped(now)
+        return now
+
     def _step_plant(self, simulation: Simulation, now: float) -> None:
         for measurement in simulation.advance(self.status, now):
-            self._controller.measure(measurement, now)
-            samples = measured_samples(self._controller.site, measurement, now)
-            self.journal.note(self._controller.memory, samples, simulation.state())
+            (change := Change(self._controller, now)).measure(measurement)
+            self.journal.note(self._controller.memory, change.records, simulation.state())
 
     def _start(self, job: Job) -> None:
         if job.level == "day_ahead":
@@ -181,14 +194,14 @@ class Core:
 
     def _record(self, job: Job, answer: Answer) -> None:
         del self._running[job.key]
-        controller, samples = self._controller, []
+        controller, samples, now = self._controller, [], self._now()
         if answer.error is None:
             result: JobResult = answer.value
-            controller.accept(job, result)
+            controller.accept(job, result, now)
             run = FinishedRun(job, result, "ok", "\n".join(result.notes), answer.seconds)
             samples = planned_samples(job, job.conditions, result.schedule)
         else:
-            run = FinishedRun(job, None, controller.fail(job, answer.error), answer.error, answer.seconds)
+            run = FinishedRun(job, None, controller.fail(job, answer.error, now), answer.error, answer.seconds)
             if job.level == "real_time" and (rule := controller.memory.rolling.get("safe_rule")):
                 samples = planned_samples(job, rule.conditions, rule.result.schedule)
         self.journal.note(controller.memory, [run, *samples])
@@ -197,6 +210,12 @@ class Core:
             listener(run)
 
     def _publish(self) -> None:
+        if notices := self._controller.notices:
+            events = [Event(self.clock.now(), kind, text) for kind, text in notices]
+            notices.clear()
+            for event in events:
+                log.warning("%s", event.text)
+            self.journal.note(self._controller.memory, events)
         self.status = self._status()
         self.journal.note_published(self.status, self.clock.now())
         for listener in self.on_status:

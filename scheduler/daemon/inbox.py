@@ -7,17 +7,18 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, Field, ValidationError
 
 from config.errors import InputError, Problem
 from config.messages import MOST_PROBLEMS, Instant, Message, shortened
-from forecasts.feeds import PushedForecast
+from forecasts.feeds import Feeds, PushedForecast
 from scheduler.daemon.core import Core
 from scheduler.operation.measurement import Measurement
 from scheduler.store.errors import StoreError
 
+Result = TypeVar("Result")
 _LONGEST_ORDER_SECONDS = 10 * 366 * 86400
 
 
@@ -37,15 +38,21 @@ class PinRequest(DeviceName):
     """With an offset. Default: until the pin is removed."""
 
 
+class Withdrawal(Message):
+    series: str | None = Field(None, max_length=1000)
+    """Default: all."""
+
+
 @dataclass(frozen=True)
 class Inbox:
     core: Core
 
-    def measure(self, measurement: Measurement) -> None:
+    def measure(self, measurement: Measurement) -> dict[str, str]:
+        """Returns the stores whose readings were set aside, each with the reason."""
         # The controller checks it too, but under the lock, where looking for near names would hold up the jobs.
         measurement.check(self.core.status.site, self.core.clock.now())
         with self.core.changing() as change:
-            change.measure(measurement)
+            return change.measure(measurement)
 
     def take_polled(self, measurement: Measurement) -> None:
         """Takes what the daemon has read itself. Nobody waits for an answer, so it counts even if the disk is full."""
@@ -80,14 +87,25 @@ class Inbox:
         return was_pinned
 
     def push(self, forecast: PushedForecast) -> None:
+        self._change_forecast(lambda feeds: feeds.push(forecast, self.core.clock.now()))
+
+    def withdraw(self, which: Withdrawal) -> list[str]:
+        """Returns the series that had pushed values."""
+        if withdrawn := self._change_forecast(lambda feeds: feeds.withdraw(which.series)):
+            with self.core.adjusting() as change:
+                change.tell("forecast", f"The pushed forecast of {', '.join(withdrawn)} is withdrawn")
+        return withdrawn
+
+    def _change_forecast(self, act: Callable[[Feeds], Result]) -> Result:
         with self.core.feeds_lock:
             try:
-                self.core.status.feeds.push(forecast, self.core.clock.now())
+                result = act(self.core.status.feeds)
             except OSError as error:
                 raise StoreError(error.strerror or "the forecast could not be written") from error
         with self.core.adjusting() as change:
             change.controller.forecast_changed()
         self.core.tick()
+        return result
 
     def topics(self) -> dict[str, Callable[[bytes], object]]:
         """What takes the payload of each MQTT topic under the prefix."""
@@ -96,6 +114,7 @@ class Inbox:
             "outages": partial(_deliver, OutageReport, self.report_outage),
             "outages/end": partial(_deliver, DeviceName, self.end_outage),
             "forecasts": partial(_deliver, PushedForecast, self.push),
+            "forecasts/withdraw": partial(_deliver, Withdrawal, self.withdraw),
         }
 
     def _end(self, order: OutageReport | PinRequest, now: float) -> tuple[float | None, str]:

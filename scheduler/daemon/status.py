@@ -7,7 +7,8 @@ from config.site import Site
 from forecasts.feeds import Feeds
 from scheduler.operation.jobs import Level
 from scheduler.operation.memory import Memory
-from scheduler.operation.setpoints import Setpoints, setpoints_of
+from scheduler.operation.publishing import published
+from scheduler.operation.setpoints import Setpoints
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,7 @@ class Status:
     """Why nothing can be stored, as when the disk is full."""
 
     def setpoints(self, now: float) -> Setpoints | None:
-        run = self.memory.in_force(now)
-        return setpoints_of(self.site, run, now, self.memory.orders.outages, self.estimated) if run else None
+        return published(self.site, self.memory, now)
 
     def local(self, moment: float) -> str:
         return datetime.fromtimestamp(moment, self.site.zone).isoformat(timespec="seconds")

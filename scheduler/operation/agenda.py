@@ -4,11 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 
-import numpy as np
-
 from config.site import Site
 from forecasts.grid import TimeGrid
-from scheduler.operation.memory import Memory, Run
+from scheduler.operation.horizon import units_out_of_step
+from scheduler.operation.memory import Memory
 from scheduler.operation.reasons import Cause, Reason
 
 
@@ -30,7 +29,7 @@ def plans_wanted(site: Site, memory: Memory, now: float) -> Iterator[tuple[date,
 def _reason_to_recommit(site: Site, memory: Memory, day: date, now: float) -> Reason | None:
     plan = memory.plans[day]
     schedule, start, assumed = plan.result.schedule, plan.trajectory.start, plan.conditions.outages
-    first, out = schedule.grid.step_at(now) or 0, memory.orders.outage_steps(schedule.grid)
+    first, out = schedule.grid.step_at(now) or 0, memory.outage_steps(schedule.grid)
     commitment = schedule.commitment
     if failed := [name for name, on in commitment.items() if any(on[t] for t in out.get(name, ()) if t >= first)]:
         return Cause.UNIT_FAILED.reason(", ".join(failed))
@@ -38,21 +37,5 @@ def _reason_to_recommit(site: Site, memory: Memory, day: date, now: float) -> Re
         return memory.stale_plans[day]
     if back := [name for name in assumed if any(t > first and t not in out.get(name, ()) for t in assumed[name])]:
         return Cause.OUTAGE_ENDED.reason(", ".join(back))
-    moved = _units_out_of_step(site, plan, memory.plan_at(start - 1)) if now < start else []
+    moved = units_out_of_step(site, memory, now, plan.conditions) if now < start else []
     return Cause.MIDNIGHT_STATE_CHANGED.reason(", ".join(moved)) if moved else None
-
-
-def _units_out_of_step(site: Site, plan: Run, before: Run | None) -> list[str]:
-    """Units with minimum times, for which the day before was planned again and now ends differently."""
-    if before is None or before.time <= plan.time:
-        return []
-    grid, moved = before.result.schedule.grid, []
-    last = grid.step_at(plan.trajectory.start - 1) or 0
-    for name, unit in site.committed_units.items():
-        on, expected = before.result.schedule.commitment[name][: last + 1], plan.conditions.state.units[name]
-        least = unit.commitment and (unit.commitment.min_up_time if on[-1] else unit.commitment.min_down_time)
-        switches = np.flatnonzero(on != on[-1])
-        hours = grid.hours[switches[-1] + 1 : last + 1].sum() if len(switches) else np.inf
-        if least and (expected.on != on[-1] or hours < min(expected.hours, least.total_seconds() / 3600) - 1e-6):
-            moved.append(name)
-    return moved

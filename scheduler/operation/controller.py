@@ -1,7 +1,8 @@
 """Issues the jobs that are due, and gives the setpoints. The daemon and the backtest both drive it."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
+from collections.abc import Collection
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 
@@ -10,26 +11,36 @@ from config.site import Site
 from config.suggest import suggest
 from forecasts.feeds import Feeds
 from forecasts.grid import TimeGrid
-from models.conditions import PlantState
+from models.catalogue import devices_in
+from models.conditions import Pin, PlantState
 from models.constraints.load_first import first_loss
+from models.interface import DispatchClass
 from models.rolling.trajectory import Trajectory, complete_state
 from scheduler.operation.agenda import plans_wanted
+from scheduler.operation.clock_jump import before_jump, set_back
 from scheduler.operation.fallback import fits_site, is_usable
+from scheduler.operation.following import Departure
+from scheduler.operation.forecast_watch import reason_to_replan
+from scheduler.operation.intake import Intake
 from scheduler.operation.job_builder import JobBuilder
 from scheduler.operation.jobs import Job, JobResult, Level, Method, Outcome
 from scheduler.operation.measurement import Measurement
 from scheduler.operation.memory import Memory, Run, Running, adapter
 from scheduler.operation.orders import PinOrder, ReportedOutage
+from scheduler.operation.publishing import advance, note_published, published
 from scheduler.operation.reasons import Cause, Reason
 from scheduler.operation.safe_rule import safe_schedule
-from scheduler.operation.setpoints import Setpoints, setpoints_of
-from scheduler.operation.tracker import Tracker
+from scheduler.operation.setpoints import Setpoints
+from scheduler.operation.tracker import Tracker, step_at
 
 _ROLLING: tuple[Level, ...] = ("intraday", "real_time")
 _RETRY_SECONDS = 300
 _RECALL_SECONDS = 3600
 # After so many failures for one day, a deterministic plan is better than none.
 _ROBUST_TRIES = 2
+# A clock that is set back by less only stands still for that long.
+_LEAST_JUMP_SECONDS = 2
+JUMP_AHEAD_SECONDS = 300
 
 
 class Controller:
@@ -47,6 +58,10 @@ class Controller:
         self._failures: Counter[date] = Counter()
         self._outlook: Trajectory | None = None
         self._outlook_time, self._outlook_is_stale = 0.0, False
+        self._published_until = math.inf
+        self._watched: int | None = None
+        self.notices: deque[tuple[str, str]] = deque(maxlen=100)
+        """The kind and the words of what the operator should hear of. Whoever passes them on empties it."""
 
     def due(self, now: float) -> list[Job]:
         """The jobs that are due and not yet running, to be run side by side."""
@@ -55,15 +70,20 @@ class Controller:
     def next_job(self, now: float) -> Job | None:
         """The due job of the highest level, for callers that run one job at a time."""
         self._advance(now)
+        now = self._now(now)
+        self._watch_forecasts(now)
         builder = JobBuilder(self.site, self.feeds, self.memory, now)
         if job := self._next_plan(builder) or self._next_rolling(builder):
             self._running.add(job.key)
         return job
 
-    def accept(self, job: Job, result: JobResult) -> None:
+    def accept(self, job: Job, result: JobResult, now: float | None = None) -> None:
+        """Takes a job's result, which is in force from `now`. That defaults to the last moment that it knows of."""
         self._running.discard(job.key)
-        memory, run = self.memory, Run(job.level, job.time, job.reason, job.conditions, replace(result, outlook=None))
-        if not fits_site(self.site, run):
+        self._advance(self._now(job.time) if now is None else now)
+        memory = self.memory
+        run = Run(job.level, job.time, job.reason, job.conditions, replace(result, outlook=None), job.stand_ins)
+        if not fits_site(self.site, run) or job.time > self._now(-math.inf):
             memory.not_before.pop(job.day or date.min, None)
             return
         if job.day:
@@ -80,18 +100,20 @@ class Controller:
         if job.level == "real_time":
             memory.rolling.pop("safe_rule", None)
             memory.real_time_failed = False
-        elif job.reason.cause is not Cause.SCHEDULED:
+            note_published(self.site, memory)
+        elif job.reason.cause is not Cause.SCHEDULED or result.started_units:
             self._reruns.setdefault("real_time", job.reason)
         if result.wanted_units:
             self._call_for_units(job, result)
 
-    def fail(self, job: Job, error: str) -> Outcome:
+    def fail(self, job: Job, error: str, now: float | None = None) -> Outcome:
         """Takes a failed job. The last good schedule holds while it suits the plant, and after that the safe rule.
 
         Returns "fallback" if a setpoint covers the present all the same.
         """
         self._running.discard(job.key)
-        memory, now = self.memory, self._now(job.time)
+        self._advance(self._now(job.time) if now is None else now)
+        memory, now = self.memory, self._now(-math.inf)
         if job.day:
             self._failures[job.day] += not job.problem
             memory.not_before[job.day] = now + _RETRY_SECONDS
@@ -111,8 +133,7 @@ class Controller:
     def setpoints(self, now: float) -> Setpoints | None:
         """The present setpoints, or None while no schedule covers the present."""
         self._advance(now)
-        run = self.memory.in_force(now)
-        return setpoints_of(self.site, run, now, self.outages, self.estimated) if run else None
+        return published(self.site, self.memory, now)
 
     @property
     def state(self) -> PlantState:
@@ -131,17 +152,30 @@ class Controller:
     def pins(self) -> dict[str, PinOrder]:
         return self.memory.orders.pins
 
-    def measure(self, measurement: Measurement, now: float | None = None) -> None:
-        """Takes a measurement, or raises InputError and changes nothing. `now` defaults to its own time."""
+    def measure(self, measurement: Measurement, now: float | None = None) -> dict[str, str]:
+        """Takes a measurement, or raises InputError and changes nothing. `now` defaults to its own time.
+
+        Returns the stores whose readings were set aside, each with the reason.
+        """
         taken = measurement.time.timestamp() if measurement.time else None
         now = self._now(taken or 0.0) if now is None else now
         measurement.check(self.site, now)
-        taken = now if taken is None else min(taken, now)
         self._advance(now)
-        tracker = self.memory.tracker
-        tracker.take(self.site, measurement, taken, self.memory.trajectory_at, self.outages)
+        memory, tracker, now = self.memory, self.memory.tracker, self._now(now)
+        taken = now if taken is None else min(taken, now)
+        middle = (measurement.since.timestamp() + taken) / 2 if measurement.since else taken
+        run, doubted = (
+            memory.in_force(middle) or memory.in_force(now) or next(iter(memory.runs), None),
+            set(tracker.readings.set_aside_kwh),
+        )
+        departures = dict(tracker.following.departures)
+        intake = Intake(self.site, tracker, taken, now, self.outages, run.step_at(middle) if run else None)
+        intake.take(measurement, memory.trajectory_at)
+        self.notices += [("reading", words) for name, words in intake.set_aside.items() if name not in doubted]
+        self._answer_departures(departures)
+        if intake.moved:
+            self._reruns.setdefault("real_time", Cause.NOT_FOLLOWING.reason(", ".join(intake.moved)))
         if measurement.series:
-            middle = (measurement.since.timestamp() + taken) / 2 if measurement.since else taken
             self.feeds.observe(middle, measurement.series)
         if measurement.out is not None and tracker.is_newest("out", taken):
             for name in measurement.out:
@@ -150,6 +184,7 @@ class Controller:
             for name in [name for name, outage in self.outages.items() if outage.measured]:
                 if name not in measurement.out:
                     self.end_outage(name, now)
+        return intake.set_aside
 
     def report_outage(self, device: str, now: float, until: float | None = None) -> None:
         self._check_order(device, now, until)
@@ -186,8 +221,12 @@ class Controller:
 
     def replace_site(self, site: Site, feeds: Feeds | None = None) -> None:
         """Uses a new site from the next job on. Plans are made again if anything that they depend on has changed."""
+        now = self.memory.tracker.time
+        last = None if now is None else published(self.site, self.memory, now)
         before, self.site, self.feeds = self.site, site.as_built(), feeds or self.feeds
         self._fit_memory()
+        if last and now is not None and not self.memory.in_force(now):
+            self._carry_over(last, now)
         aside = {"name", "feeds", "planning", "daemon"}
         if before.model_dump(exclude=aside) != self.site.model_dump(exclude=aside):
             self.memory.stale_plans = dict.fromkeys(self.memory.plans, Cause.SITE_CHANGED.reason())
@@ -196,7 +235,22 @@ class Controller:
 
     def forecast_changed(self) -> None:
         """Dispatches again at once, as after a push."""
+        self._watched = None
         self._rerun(Cause.FORECAST_CHANGED.reason())
+
+    def clock_jumped(self, now: float) -> None:
+        """Takes a jump of the clock. One that goes back is noticed without being told."""
+        if (before := self.memory.tracker.time) is None:
+            return
+        if now < before:
+            set_back(self.site, self.memory, now)
+            self.feeds.forget_readings_after(now)
+        else:
+            self._published_until = step_at(self.site, before).end
+        self._outlook = None
+        self._rerun(Cause.CLOCK_JUMPED.reason())
+        times = (f"{datetime.fromtimestamp(moment, self.site.zone):%Y-%m-%d %H:%M:%S}" for moment in (before, now))
+        self.notices.append(("clock", "The clock jumped from {} to {}".format(*times)))
 
     def snapshot(self) -> str:
         return adapter(Memory).dump_json(self.memory).decode()
@@ -204,6 +258,8 @@ class Controller:
     def restore(self, snapshot: str | bytes) -> None:
         """Loads a snapshot, or raises pydantic's ValidationError and changes nothing."""
         self.memory = adapter(Memory).validate_json(snapshot)
+        if (time := self.memory.tracker.time) is not None:
+            self._published_until = step_at(self.site, time).end
         self._fit_memory()
 
     def _now(self, at_least: float) -> float:
@@ -211,13 +267,83 @@ class Controller:
 
     def _advance(self, now: float) -> None:
         memory = self.memory
-        memory.tracker.advance(self.site, now, memory.trajectory_at, self.outages)
+        if now < self._now(now) - _LEAST_JUMP_SECONDS:
+            self.clock_jumped(now)
+        elif now > (memory.tracker.time or now) + JUMP_AHEAD_SECONDS:
+            memory.before_jump = before_jump(memory, now)
+        held = memory.tracker.following.holding(memory.tracker.time or now)
+        advance(self.site, memory, now, self._published_until)
+        self._published_until = math.inf
+        self._try_again(held.keys() - memory.tracker.following.holding(now).keys(), now)
         if memory.orders.expire(now):
             self._rerun(Cause.ORDER_EXPIRED.reason())
         yesterday = datetime.fromtimestamp(now, self.site.zone).date() - timedelta(days=1)
         for by_day in (memory.plans, memory.running, memory.stale_plans, memory.not_before, self._failures):
             for day in [day for day in by_day if day < yesterday]:
                 del by_day[day]
+
+    def _answer_departures(self, before: dict[str, Departure]) -> None:
+        """Dispatches again around whatever has left its setpoints since, and plans again around a unit."""
+        departures = self.memory.tracker.following.departures
+        for name in sorted(before.keys() | departures.keys()):
+            was, now = before.get(name), departures.get(name)
+            if was and now and (was.kind, was.since) == (now.kind, now.since):
+                if was.kw != now.kw:
+                    self._rerun(Cause.NOT_FOLLOWING.reason(name))
+                continue
+            if now and (was is None or was.kind != now.kind):
+                self.notices.append(("following", now.words))
+            elif was and not now and was.kind != "restarted":
+                self.notices.append(("following", f"{name} follows its setpoints again."))
+            if now or (was and self._now(-math.inf) < was.until):
+                self._rerun(Cause.NOT_FOLLOWING.reason(name))
+            if now and now.kind in ("started", "restarted"):
+                self._replan_today(Cause.NOT_FOLLOWING.reason(name), now.since)
+
+    def _try_again(self, names: Collection[str], now: float) -> None:
+        """Gives the devices that were planned around their setpoints again. One that is not read is given the doubt."""
+        tracker = self.memory.tracker
+        for name, departure in list(tracker.following.departures.items()):
+            if name in names:
+                self._rerun(Cause.TRIED_AGAIN.reason(name))
+                if departure.kind == "stopped":
+                    self._replan_today(Cause.TRIED_AGAIN.reason(name), now)
+            readings = (tracker.readings.power_kw.get(name), tracker.readings.on.get(name))
+            if now >= departure.until and not any(tracker.fresh(self.site, reading) for reading in readings):
+                del tracker.following.departures[name]
+
+    def _replan_today(self, reason: Reason, now: float) -> None:
+        if (today := datetime.fromtimestamp(now, self.site.zone).date()) in self.memory.plans:
+            self.memory.stale_plans.setdefault(today, reason)
+
+    def _watch_forecasts(self, now: float) -> None:
+        """Once an intraday run, and more often while real values are awaited."""
+        memory, schedule = self.memory, self.site.schedule
+        is_waiting = any(plan.stand_ins and now < plan.trajectory.end for plan in memory.plans.values())
+        every = min(schedule.intraday.every, timedelta(minutes=1)) if is_waiting else schedule.intraday.every
+        if (slot := TimeGrid.rolling(now, self.site.timezone, every, every).start) == self._watched:
+            return
+        self._watched = slot
+        for day, plan in memory.plans.items():
+            is_due = day in memory.stale_plans or day in self._running
+            if not is_due and (reason := reason_to_replan(self.site, self.feeds, plan, now)):
+                memory.stale_plans[day], self._outlook_is_stale = reason, True
+
+    def _carry_over(self, last: Setpoints, now: float) -> None:
+        """Keeps the last setpoints in force for a site with other devices, until it has a schedule of its own."""
+        job = JobBuilder(self.site, self.feeds, self.memory, now).rolling(
+            "real_time", Cause.SITE_CHANGED.reason(), None, False
+        )
+        if job.problem:
+            return
+        kept = devices_in(self.site, DispatchClass.DISPATCHABLE, DispatchClass.STORAGE, DispatchClass.DEFERRABLE)
+        flows = {
+            name: last.devices.get(name, {}).get(self.site.devices[name].main_bus)
+            for name in (*kept, *last.curtailed)
+            if name in self.site.devices
+        }
+        pins = {name: Pin(kw, (0,)) for name, kw in flows.items() if kw is not None} | job.conditions.pins
+        self.apply_safe_rule(replace(job, conditions=replace(job.conditions, pins=pins)), str(job.reason), now)
 
     def _next_plan(self, builder: JobBuilder) -> Job | None:
         for day, reason in plans_wanted(self.site, self.memory, builder.now):
@@ -309,6 +435,7 @@ class Controller:
         """Drops the schedules, orders and state that do not fit the site's present devices."""
         memory, devices = self.memory, self.site.devices
         memory.tracker.state = complete_state(self.site, memory.tracker.state)
+        memory.tracker.keep_only(self.site)
         memory.plans = {day: run for day, run in memory.plans.items() if fits_site(self.site, run)}
         memory.rolling = {source: run for source, run in memory.rolling.items() if fits_site(self.site, run)}
         days = memory.plans if self.site.schedule.standby else {}

@@ -4,6 +4,7 @@ from config.site import Site
 from models.catalogue import stores_of
 from models.rolling.trajectory import complete_state
 from scheduler.operation.memory import Memory, Run
+from scheduler.operation.publishing import unit_corrections
 
 
 def fits_site(site: Site, run: Run) -> bool:
@@ -21,9 +22,9 @@ def fits_site(site: Site, run: Run) -> bool:
 
 
 def is_usable(site: Site, memory: Memory, now: float, until: float) -> bool:
-    """Whether the schedule in force leaves failed devices alone, keeps the pins and keeps stores within limits."""
+    """Whether the schedule in force leaves failed devices alone, and keeps the pins and each device's limits."""
     run = memory.in_force(now)
-    if run is None or run.trajectory.end < until:
+    if run is None or run.trajectory.end < until or unit_corrections(site, memory, run, now):
         return False
     schedule, orders = run.result.schedule, memory.orders
     tolerance = schedule.resolution_kw
@@ -33,7 +34,8 @@ def is_usable(site: Site, memory: Memory, now: float, until: float) -> bool:
         return bool((abs(schedule.dispatch[name][site.devices[name].main_bus][steps] - kw) < tolerance).all())
 
     unkept = [name for name, pin in orders.pins.items() if not is_at(name, pin.kw)]
-    if any(not is_at(name, 0) for name in orders.outages) or any(name not in run.conditions.pins for name in unkept):
+    is_using_failed = any(not is_at(name, 0) for name in memory.unavailable(now))
+    if is_using_failed or any(name not in run.conditions.pins for name in unkept):
         return False
     for name, store in stores_of(site).items():
         levels, (floor, ceiling) = run.trajectory.levels_kwh(site, name), store.limits_kwh()

@@ -10,21 +10,29 @@ from config.errors import InputError
 from config.site import Site
 from forecasts.feeds import Feeds
 from forecasts.grid import TimeGrid, Vector
-from models.block import in_service
 from models.catalogue import stores_of
 from models.conditions import Conditions, PlantState
+from models.constraints.load_first import firm_price
 from models.rolling.direction import directions_of
+from models.rolling.movement import movement_signals
 from models.rolling.outlook import Outlook
+from models.rolling.ramps import end_ranges
 from models.rolling.ride_through import Cover, duration_of, outages_to_cover
+from models.rolling.stuck import STUCK_AT
 from models.rolling.trajectory import Trajectory
+from scheduler.operation.horizon import feasible_commitment, initial_state, ramp_ceilings, units_at
 from scheduler.operation.jobs import Job, Level, Method
 from scheduler.operation.memory import Memory, Run
+from scheduler.operation.merit import bus_prices
 from scheduler.operation.reasons import Cause, Reason
 from scheduler.operation.targets import firm_targets, held_back, priced_targets
 from scheduler.operation.tracker import carry
+from scheduler.operation.unit_limits import UnitLimits, limited_units
 
 _LONGEST_DAY = timedelta(hours=25)
 _LONGEST_SOLVE_SECONDS = 120
+# Times the firm price, where nothing is paid for energy.
+_FREE_ENERGY = 0.01
 
 
 @dataclass(frozen=True)
@@ -48,14 +56,16 @@ class JobBuilder:
             forecast = self.feeds.forecast(grid, self.now)
         except InputError as error:
             return replace(job, problem=str(error))
-        conditions = self._conditions(grid, forecast.series, self._expected_state(grid.start))
+        conditions = self._conditions(grid, forecast.series, self._state_for(grid, forecast.series))
         if first:
             conditions = replace(conditions, targets=firm_targets(self.site, None, grid.end))
         # What was worst for the last plan is likely to be bad for this one.
         plans = [run.result.plan for _, run in sorted(self.memory.plans.items())[-1:]]
         earlier = tuple(plan.worst_case for plan in plans if plan and len(plan.schedule.grid) == len(grid))
         notes = tuple(map(str, forecast.notes))
-        return replace(job, conditions=conditions, method=method, earlier=earlier, notes=notes)
+        return replace(
+            job, conditions=conditions, method=method, earlier=earlier, notes=notes, stand_ins=forecast.stand_ins
+        )
 
     def rolling(self, level: Level, reason: Reason, outlook: Trajectory | None, renew_outlook: bool) -> Job:
         settings, every = getattr(self.site.schedule, level), self.site.schedule.real_time.every.total_seconds()
@@ -65,7 +75,7 @@ class JobBuilder:
         job = Job(level, self.now, reason, self.site, Conditions(grid, {}), needed_by, limit)
         above = self.memory.rolling.get("intraday") if level == "real_time" else None
         try:
-            conditions, cover, notes = self._horizon(grid, settings.step, self.memory.tracker.state, above)
+            conditions, cover, notes = self._horizon(grid, settings.step, above)
             plan = self.memory.plan_at(grid.end - 1)
             request = self._outlook(plan) if plan and renew_outlook else None
         except InputError as error:
@@ -82,14 +92,25 @@ class JobBuilder:
             targets = priced_targets(self.site, outlook, grid.end)
         else:
             targets = firm_targets(self.site, plan.trajectory if plan else None, grid.end)
+        stuck = self._stuck_kw()
+        signals = conditions.signals | {STUCK_AT + name: np.array([kw]) for name, kw in stuck.items()}
+        signals |= ramp_ceilings(self._units(conditions))
+        if above:
+            signals |= end_ranges(self.site, above.result.schedule, above.conditions, grid)
+        if level == "real_time":
+            signals |= self._movement(conditions)
+        if cover and stuck:
+            # The reserve does not count on a device that would not answer.
+            out = cover.ahead.outages | dict.fromkeys(stuck, tuple(range(len(cover.ahead.grid))))
+            cover = replace(cover, ahead=replace(cover.ahead, outages=out))
         return replace(
             job,
-            conditions=replace(conditions, targets=targets),
+            conditions=replace(conditions, targets=targets, signals=signals, peak_each_step=True),
             cover=cover,
             outlook=request,
             plan_end=present.trajectory.end if present else None,
             held_back=held_back(self.site, grid, references),
-            notes=(*notes, *self._estimates()),
+            notes=(*notes, *self._estimates(), *self.memory.tracker.not_following.values()),
         )
 
     def rolling_grid(self, level: Level) -> TimeGrid:
@@ -109,13 +130,30 @@ class JobBuilder:
             if age is not None
         ]
 
-    def _expected_state(self, moment: int) -> PlantState:
-        """The present state, or for a later moment where today's plan means to be by then."""
-        memory, now = self.memory, self.now
+    def _units(self, conditions: Conditions) -> dict[str, UnitLimits]:
+        return limited_units(self.site, self.memory.tracker, self.now, conditions)
+
+    def _stuck_kw(self) -> dict[str, float]:
+        held = self.memory.tracker.following.holding(self.now)
+        return {name: one.kw for name, one in held.items() if one.kw is not None and one.kind != "stopped"}
+
+    def _movement(self, conditions: Conditions) -> dict[str, Vector]:
+        site, last = self.site, self.memory.tracker.ordered
+        prices = [float(abs(price).mean()) for price in bus_prices(site, conditions).values()]
+        paid = [price for price in prices if 0 < price < site.top_shed_price] or [_FREE_ENERGY * firm_price(site)]
+        price_per_kw = site.schedule.real_time.movement_cost * float(np.mean(paid))
+        return movement_signals({name: order.kw for name, order in last.items()}, price_per_kw)
+
+    def _state_for(self, grid: TimeGrid, series: dict[str, Vector]) -> PlantState:
+        """The present state, or for a grid that starts later where today's plan means to be by then."""
+        memory, now, moment = self.memory, self.now, grid.start
         state = memory.tracker.state
         if moment <= now:
-            return state
-        expected = carry(self.site, state, now, moment, self._planned_trajectory, memory.orders.outages)
+            return initial_state(state, self._units(Conditions(grid, series)), now, grid)
+        expected = carry(self.site, state, now, moment, self._planned_trajectory, memory.unavailable(now))
+        units = units_at(self.site, memory, now, moment)
+        stopped = {name: 0.0 for name, unit in units.items() if not unit.on}
+        expected = replace(expected, units=units, output_kw=expected.output_kw | stopped)
         if plan := memory.plan_at(moment - 1):
             # The levels below steer the stores back to the plan, wherever they are now.
             trajectory = plan.trajectory
@@ -129,11 +167,10 @@ class JobBuilder:
         return plan.trajectory if (plan := self.memory.plan_at(moment)) else None
 
     def _conditions(self, grid: TimeGrid, series: dict[str, Vector], state: PlantState) -> Conditions:
-        orders = self.memory.orders
-        return Conditions(grid, series, state, orders.outage_steps(grid), pins=orders.pins_on(grid))
+        return Conditions(grid, series, state, self.memory.outage_steps(grid), pins=self.memory.pins_on(grid))
 
     def _horizon(
-        self, grid: TimeGrid, step: timedelta, state: PlantState, above: Run | None = None
+        self, grid: TimeGrid, step: timedelta, above: Run | None = None
     ) -> tuple[Conditions, Cover | None, tuple[str, ...]]:
         duration, steps = duration_of(self.site), len(grid)
         # The tail is in coarser steps, each as hard as the hardest of its parts.
@@ -142,6 +179,7 @@ class JobBuilder:
         fine = TimeGrid.between(grid.start, grid.end + int(tail * parts * step.total_seconds()), step, grid.timezone)
         forecast = self.feeds.forecast(fine, self.now)
         notes = tuple(str(note) for note in forecast.notes if note.start < grid.end)
+        state = self._state_for(grid, forecast.series)
         longer = self._conditions(fine, forecast.series, state)
         commitment = self._commitment(longer, above)
         conditions = self._conditions(grid, {name: values[:steps] for name, values in forecast.series.items()}, state)
@@ -175,11 +213,17 @@ class JobBuilder:
         if runs[0] is None and self.site.committed_units:
             return None
         commitment = {}
-        for name in self.site.committed_units:
+        for name, limits in self._units(conditions).items():
+            if name not in self.site.committed_units:
+                continue
             on = np.array([self.memory.is_on(each[0], name, each[1]) for each in runs if each], float)
-            if pin := conditions.pins.get(name):
-                on[list(pin.steps)] = pin.kw != 0
-            commitment[name] = on * in_service(self.site, name, conditions)
+            if above and name in above.result.started_units and limits.unit.ramp_kw_per_hour:
+                # It may have to start before this horizon shows why.
+                moments = [max(edge, self.now) for edge in grid.edges[:-1]]
+                on = np.maximum(
+                    on, [above.trajectory.covers(at) and self.memory.is_on(above, name, at) for at in moments]
+                )
+            commitment[name] = feasible_commitment(self.memory, limits, conditions, on)
         return commitment
 
     def _outlook(self, plan: Run) -> Outlook:
@@ -189,7 +233,7 @@ class JobBuilder:
             start, start + int(steps * settings.step.total_seconds()), settings.step, self.site.timezone
         )
         as_planned = replace(self, memory=replace(self.memory, running={}))
-        conditions, cover, _ = as_planned._horizon(grid, settings.step, self._expected_state(start))
+        conditions, cover, _ = as_planned._horizon(grid, settings.step)
         padding = grid.steps_touching(end, grid.end)
         is_real = ~np.isin(np.arange(steps), padding)
         targets = firm_targets(self.site, None, end)

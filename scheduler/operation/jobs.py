@@ -20,7 +20,7 @@ from scheduler.operation.reasons import Reason
 from scheduler.operation.redispatch import Redispatch, redispatch
 from scheduler.operation.saved_problems import explain
 from scheduler.operation.targets import HeldBack, held_back, priced_targets
-from scheduler.operation.wording import describe_margin, describe_miss
+from scheduler.operation.wording import describe_margin, describe_miss, describe_start
 
 Level = Literal["day_ahead", "intraday", "real_time"]
 LEVELS: tuple[Level, ...] = ("day_ahead", "intraday", "real_time")
@@ -55,6 +55,8 @@ class Job:
     """What was odd about the inputs."""
     problem: str | None = None
     """Why the inputs could not be gathered. Such a job fails, and so takes the usual way to a fallback."""
+    stand_ins: tuple[str, ...] = ()
+    """The series for which a day-ahead job has no real forecast."""
 
     @property
     def key(self) -> date | Level:
@@ -78,6 +80,8 @@ class JobResult:
     outlook: Trajectory | None = None
     wanted_units: tuple[str, ...] = ()
     """Units that stand idle while load is shed, where starting them would serve more of it."""
+    started_units: tuple[str, ...] = ()
+    """Units that run beyond their commitment, for that reason."""
 
 
 def run_job(job: Job) -> JobResult:
@@ -128,10 +132,17 @@ def _dispatch(job: Job) -> JobResult:
     whole_steps = 0
     if job.level == "real_time":
         whole_steps = -(-job.site.schedule.real_time.every // job.site.schedule.real_time.step)
-    done = redispatch(Redispatch(job.site, conditions, cover, held, deadline, job.gap, whole_steps, job.plan_end))
+    task = Redispatch(job.site, conditions, cover, held, deadline, job.gap, whole_steps, job.plan_end)
+    done = redispatch(task)
     require_sound(job.site, done.conditions, done.schedule)
-    notes = tuple(describe_miss(miss) for miss in done.unreachable)
-    return JobResult(done.schedule, notes=notes, margin=done.margin, outlook=outlook, wanted_units=done.wanted_units)
+    return JobResult(
+        done.schedule,
+        notes=(*map(describe_miss, done.unreachable), *map(describe_start, done.started_units)),
+        margin=done.margin,
+        outlook=outlook,
+        wanted_units=done.wanted_units,
+        started_units=done.started_units,
+    )
 
 
 def _running_as(outlook: Trajectory, conditions: Conditions) -> Conditions:

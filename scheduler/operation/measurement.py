@@ -7,8 +7,8 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field
 
 from config.errors import InputError, Problem
-from config.fields import LARGEST_NUMBER, Fraction
-from config.messages import MOST_PROBLEMS, ByName, Instant, Message, shortened
+from config.fields import LARGEST_NUMBER, at_most
+from config.messages import MOST_PROBLEMS, ByName, Instant, Message, Number, shortened
 from config.site import Site
 from config.suggest import KnownNames
 from models.catalogue import stores_of
@@ -17,9 +17,18 @@ from models.rolling.trajectory import complete_state
 
 CLOCK_SKEW_SECONDS = 60
 
-_SignedReading = Annotated[float, Field(ge=-1e9, le=1e9)]
-_NonNegativeReading = Annotated[float, Field(ge=0, le=1e9)]
-_Total = Annotated[float, Field(ge=0, le=LARGEST_NUMBER)]
+# A store's controller reports a little past full or empty now and then.
+_SOC_OVERSHOOT = 0.05
+
+
+def _within_capacity(soc: float) -> float:
+    return min(max(soc, 0.0), 1.0) if -_SOC_OVERSHOOT <= soc <= 1 + _SOC_OVERSHOOT else soc
+
+
+_SignedReading = Annotated[Number, Field(ge=-1e9, le=1e9)]
+_NonNegativeReading = Annotated[Number, Field(ge=0, le=1e9)]
+_Total = Annotated[Number, Field(ge=0, le=LARGEST_NUMBER)]
+_Soc = Annotated[Number, AfterValidator(_within_capacity), Field(ge=0), at_most(1)]
 _Names = Annotated[list[str], Field(fail_fast=True), AfterValidator(lambda names: list(dict.fromkeys(names)))]
 
 
@@ -30,8 +39,8 @@ class Measurement(Message):
     """When the readings were taken. Default: on arrival."""
     since: Instant | None = None
     """Given if `series` holds means, over the time from here to `time`."""
-    soc: ByName[Fraction] = Field(default_factory=dict)
-    """Per store, as a fraction of its capacity."""
+    soc: ByName[_Soc] = Field(default_factory=dict)
+    """Per store, as a fraction of its capacity. Up to 0.05 beyond full or empty counts as that."""
     batteries: ByName[Annotated[list[_NonNegativeReading], Field(min_length=2, max_length=5000, fail_fast=True)]] = (
         Field(default_factory=dict)
     )

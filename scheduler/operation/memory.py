@@ -1,7 +1,7 @@
 """The controller's state, which is stored and survives a restart."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cache, cached_property
 from typing import Literal
@@ -9,10 +9,11 @@ from typing import Literal
 from pydantic import TypeAdapter
 
 from forecasts.grid import TimeGrid, Vector
-from models.conditions import Conditions
+from models.conditions import Conditions, Pin, PlantState
 from models.rolling.trajectory import Trajectory
+from scheduler.operation.following import Departure
 from scheduler.operation.jobs import JobResult, Level
-from scheduler.operation.orders import Orders
+from scheduler.operation.orders import Orders, ReportedOutage
 from scheduler.operation.reasons import Reason
 from scheduler.operation.tracker import Tracker
 
@@ -30,6 +31,20 @@ class Run:
     reason: Reason
     conditions: Conditions
     result: JobResult
+    stand_ins: tuple[str, ...] = ()
+    """The series for which a plan had no real forecast."""
+
+    def step_at(self, moment: float) -> Conditions:
+        """The conditions of the one step that holds a moment, or else of the first."""
+        conditions, grid = self.conditions, self.conditions.grid
+        t = grid.step_at(moment) or 0
+        return replace(
+            conditions,
+            grid=TimeGrid(grid.edges[t : t + 2], grid.timezone),
+            series={name: values[t : t + 1] for name, values in conditions.series.items()},
+            outages={name: (0,) for name, steps in conditions.outages.items() if t in steps},
+            pins={name: replace(pin, steps=(0,)) for name, pin in conditions.pins.items() if t in pin.steps},
+        )
 
     @cached_property
     def trajectory(self) -> Trajectory:
@@ -42,6 +57,17 @@ class Running:
 
     grid: TimeGrid
     on: dict[str, Vector]
+
+
+@dataclass(frozen=True)
+class BeforeJump:
+    """What a clock that has jumped ahead may make run out, in case it comes back."""
+
+    start: float
+    end: float
+    orders: Orders
+    state: PlantState
+    departures: dict[str, Departure]
 
 
 @dataclass
@@ -58,6 +84,7 @@ class Memory:
     real_time_failed: bool = False
     running: dict[date, Running] = field(default_factory=dict)
     no_standby_until: float = 0.0
+    before_jump: BeforeJump | None = None
 
     @property
     def runs(self) -> list[Run]:
@@ -79,6 +106,21 @@ class Memory:
         if running and (t := running.grid.step_at(moment)) is not None and not running.on[unit][t]:
             return False
         return bool(schedule.commitment[unit][schedule.grid.step_at(moment) or 0])
+
+    def is_planned_on(self, unit: str, moment: float) -> bool:
+        return (plan := self.plan_at(moment)) is not None and self.is_on(plan, unit, moment)
+
+    def unavailable(self, moment: float) -> dict[str, ReportedOutage]:
+        """The devices that are out, and the units that have stopped by themselves and are left off."""
+        held = self.tracker.following.holding(moment)
+        stopped = {name: ReportedOutage(one.since, one.until) for name, one in held.items() if one.kind == "stopped"}
+        return stopped | self.orders.outages
+
+    def outage_steps(self, grid: TimeGrid) -> dict[str, tuple[int, ...]]:
+        return Orders(self.unavailable(self.tracker.time or grid.start)).outage_steps(grid)
+
+    def pins_on(self, grid: TimeGrid) -> dict[str, Pin]:
+        return Orders(self.unavailable(self.tracker.time or grid.start), self.orders.pins).pins_on(grid)
 
     def in_force(self, moment: float) -> Run | None:
         """The finest schedule that covers a moment. Once real-time has failed, a newer intraday one goes first."""

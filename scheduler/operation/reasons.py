@@ -26,6 +26,11 @@ class Cause(Enum):
     OUTAGE_ENDED = "{} is back in service"
     PINNED = "{} was pinned"
     UNPINNED = "{} was unpinned"
+    NOT_FOLLOWING = "{} is not where it was told to be"
+    TRIED_AGAIN = "{} is to be tried again"
+    STAND_IN_REPLACED = "real values have replaced the stand-ins for {}"
+    FORECAST_MOVED = "the forecast of {} has changed much"
+    CLOCK_JUMPED = "the clock has jumped"
     OTHER = "{}"  # Such as the error that set off the safe rule. It fits any sentence, so it comes last.
 
     def reason(self, *details: str) -> "Reason":

@@ -6,13 +6,20 @@ from typing import Any
 import numpy as np
 
 from config.site import Site
+from forecasts.grid import Vector
 from models.block import Extension, in_service
 from models.conditions import Conditions, Target
 from models.constraints.load_first import LOSS_LIMIT, firm_price, limit_loss, loss
-from models.rolling.direction import keep_direction
+from models.rolling.direction import DIRECTION, keep_direction
+from models.rolling.extra_starts import COMMITTED, keep_committed
 from models.rolling.margin import Margin, take_margin
 from models.rolling.midnight_target import meet_midnight_target, with_midnight_target
+from models.rolling.movement import price_movement
+from models.rolling.peak_first import keep_peaks
+from models.rolling.pins import keep_pins_first
+from models.rolling.ramps import END_RANGE, PublishedRamps, ramped_units
 from models.rolling.ride_through import Cover, prepare
+from models.rolling.stuck import STUCK_AT, KeepStuck
 from models.schedule import Miss, Schedule
 from models.solving.deadline import Deadline
 from models.solving.dispatch import dispatch
@@ -36,8 +43,21 @@ class Redispatch:
     whole_charger_steps: int
     plan_end: int | None
 
-    def solve(self, conditions: Conditions, **options: Any) -> Schedule:
-        return dispatch(self.site, conditions, deadline=self.deadline, gap=self.gap, **options)
+    @property
+    def stuck(self) -> tuple[str, ...]:
+        return tuple(name for name in self.site.devices if STUCK_AT + name in self.conditions.signals)
+
+    def solve(
+        self, conditions: Conditions, extensions: tuple[Extension, ...] = (), keeps_stuck: bool = True, **options: Any
+    ) -> Schedule:
+        """Solves with what the plant's own state asks of any schedule."""
+        if ramped_units(self.site):
+            extensions += (PublishedRamps(self.site.schedule.real_time.step.total_seconds() / 3600),)
+        if conditions.pins:
+            extensions += (keep_pins_first,)
+        if self.stuck and keeps_stuck:
+            extensions += (KeepStuck(self.stuck),)
+        return dispatch(self.site, conditions, deadline=self.deadline, gap=self.gap, extensions=extensions, **options)
 
 
 @dataclass(frozen=True)
@@ -48,23 +68,32 @@ class Redispatched:
     margin: Margin | None
     unreachable: tuple[Miss, ...]
     wanted_units: tuple[str, ...]
+    started_units: tuple[str, ...]
 
 
 def redispatch(task: Redispatch) -> Redispatched:
     site = task.site
     conditions = replace(task.conditions, state=task.held_back.counted_in(task.conditions.state))
-    schedule, wanted = _solve(task, conditions), []
+    schedule, wanted, started = _solve(task, conditions), list[str](), list[str]()
     tolerance = schedule.resolution_kw * firm_price(site)
     if loss(schedule) > tolerance:
         # Prices alone cannot rank load first: a shed kWh may fill a tank with three, through a heat pump.
-        unsteered = _unsteered(task.conditions)
-        least = task.solve(unsteered)
-        if loss(least) < loss(schedule) - tolerance:
+        least = loss(task.solve(_unsteered(task.conditions)))
+        if least > tolerance and (wanted := _wanted_units(task, least - tolerance)):
+            given, (task, least) = task.conditions.commitment or {}, _with_extra_starts(task, least, tolerance)
+            started = [name for name, on in (task.conditions.commitment or {}).items() if (on > given[name]).any()]
+            # No plan can tell that a unit which it does commit needs longer to ramp up.
+            wanted = [
+                name for name in wanted if not (name in started and name in ramped_units(site) and given[name].any())
+            ]
+        if least > tolerance and task.stuck:
+            # A device that seems stuck is still asked for what nothing else can give. Its meter may be at fault.
+            least = loss(task.solve(_unsteered(task.conditions), keeps_stuck=False))
+        conditions = replace(conditions, commitment=task.conditions.commitment)
+        if least < loss(schedule) - tolerance:
             state = replace(task.conditions.state, month_peak_kw=conditions.state.month_peak_kw)
-            conditions = replace(task.conditions, state=state, signals={})
-        schedule = _solve(task, conditions, min(loss(least), loss(schedule)))
-        if loss(least) > tolerance:
-            wanted = _wanted_units(task, unsteered, loss(least) - tolerance)
+            conditions = replace(task.conditions, state=state, signals=_without(conditions, DIRECTION))
+        schedule = _solve(task, conditions, min(least, loss(schedule)))
     margin = None
     if task.cover:
         schedule, margin = take_margin(site, conditions, task.cover, schedule)
@@ -73,13 +102,18 @@ def redispatch(task: Redispatch) -> Redispatched:
         for miss in schedule.misses
         if miss.kind == "end_target" and miss.amount > _NOTED_SHARE * conditions.targets[miss.device].kwh
     )
-    return Redispatched(conditions, schedule, margin, unreachable, tuple(wanted))
+    return Redispatched(conditions, schedule, margin, unreachable, tuple(wanted), tuple(started))
 
 
 def _unsteered(conditions: Conditions) -> Conditions:
     """The conditions with no targets and no peak charge, which is monthly and would outweigh an hour's load."""
     state = replace(conditions.state, month_peak_kw=dict.fromkeys(conditions.state.month_peak_kw, _ANY_PEAK_KW))
-    return replace(conditions, state=state, targets={name: Target(0.0, 0.0) for name in conditions.targets})
+    targets = {name: Target(0.0, 0.0) for name in conditions.targets}
+    return replace(conditions, state=state, targets=targets, signals=_without(conditions, END_RANGE))
+
+
+def _without(conditions: Conditions, prefix: str) -> dict[str, Vector]:
+    return {name: values for name, values in conditions.signals.items() if not name.startswith(prefix)}
 
 
 def _keeping_stores_in_limits(site: Site, conditions: Conditions) -> Conditions:
@@ -92,6 +126,10 @@ def _keeping_stores_in_limits(site: Site, conditions: Conditions) -> Conditions:
 def _solve(task: Redispatch, conditions: Conditions, loss_limit: float | None = None) -> Schedule:
     conditions = with_midnight_target(_keeping_stores_in_limits(task.site, conditions), task.plan_end)
     extensions: tuple[Extension, ...] = (meet_midnight_target, keep_direction)
+    if task.whole_charger_steps:
+        extensions += (price_movement,)
+        if task.plan_end or any(task.held_back.peak_kw.values()):  # Some level above has weighed the peak.
+            extensions += (keep_peaks,)
     if task.cover:
         conditions, reserve = prepare(task.site, conditions, task.cover)
         extensions += (reserve,)
@@ -101,11 +139,24 @@ def _solve(task: Redispatch, conditions: Conditions, loss_limit: float | None = 
     return task.solve(conditions, whole_charger_steps=task.whole_charger_steps, extensions=extensions)
 
 
-def _wanted_units(task: Redispatch, conditions: Conditions, loss_to_beat: float) -> list[str]:
+def _wanted_units(task: Redispatch, loss_to_beat: float) -> list[str]:
     """The idle units, if running them all would lose less load."""
+    conditions = _unsteered(task.conditions)
     given = conditions.commitment or {}
     all_on = {
         name: on if name in conditions.pins else in_service(task.site, name, conditions) for name, on in given.items()
     }
     idle = [name for name, on in all_on.items() if (on > given[name]).any()]
     return idle if idle and loss(task.solve(replace(conditions, commitment=all_on))) < loss_to_beat else []
+
+
+def _with_extra_starts(task: Redispatch, lost: float, tolerance: float) -> tuple[Redispatch, float]:
+    """The task with whatever further units are worth running within their minimum times, and the loss that is left."""
+    conditions, given = _unsteered(task.conditions), task.conditions.commitment or {}
+    signals = conditions.signals | {COMMITTED + name: on for name, on in given.items()}
+    chosen = task.solve(replace(conditions, commitment=None, signals=signals), (keep_committed,)).commitment
+    commitment = {name: on if name in conditions.pins else np.maximum(on, chosen[name]) for name, on in given.items()}
+    left = loss(task.solve(replace(conditions, commitment=commitment)))
+    if left > lost - tolerance:
+        return task, lost
+    return replace(task, conditions=replace(task.conditions, commitment=commitment)), left

@@ -1,11 +1,12 @@
 """The setpoints of the present step, read from a schedule."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from config.site import Site
 from models.catalogue import devices_in, models_of
-from models.interface import DeviceModel, DispatchClass, model_of
+from models.interface import DeviceModel, DispatchClass
+from scheduler.operation.caps import renewable_caps
 from scheduler.operation.memory import Run, SetpointSource
 
 _ROUNDING = 1e-3
@@ -33,20 +34,15 @@ class Setpoints:
 def setpoints_of(
     site: Site, run: Run, now: float, out: Collection[str] = (), estimated: Collection[str] = ()
 ) -> Setpoints:
-    schedule, conditions = run.result.schedule, run.conditions
-    t, tolerance = schedule.grid.step_at(now) or 0, schedule.resolution_kw
+    schedule = run.result.schedule
+    t = schedule.grid.step_at(now) or 0
     devices = {
         name: {bus: 0.0 if name in out else float(kw[t]) for bus, kw in flows.items()}
         for name, flows in schedule.dispatch.items()
     }
-    step = replace(conditions, series={name: values[t:] for name, values in conditions.series.items()})
     for device in models_of(site, DeviceModel).values():
         _round_down(site, devices, device, float(schedule.grid.hours[t]))
-    caps = {
-        name: kw
-        for name in devices_in(site, DispatchClass.INTERMITTENT)
-        if (kw := devices[name][site.devices[name].main_bus]) < model_of(site, name).wanted_kw(step) - tolerance
-    }
+    caps = renewable_caps(site, run.step_at(now), devices, schedule.resolution_kw)
     return Setpoints(
         time=schedule.grid.edges[t],
         valid_until=schedule.grid.edges[t + 1],
@@ -58,6 +54,12 @@ def setpoints_of(
         estimated=tuple(estimated),
         caps=caps,
     )
+
+
+def pass_to_supply(site: Site, devices: dict[str, dict[str, float]], bus: str, kw: float) -> None:
+    """Has a bus's busiest supply give so much more, as local control will."""
+    if supplies := [name for name in devices_in(site, DispatchClass.SLACK) if bus in devices[name]]:
+        devices[max(supplies, key=lambda name: abs(devices[name][bus]))][bus] += kw
 
 
 def _round_down(site: Site, devices: dict[str, dict[str, float]], device: DeviceModel, hours: float) -> None:

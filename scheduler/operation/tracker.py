@@ -1,14 +1,16 @@
-"""The state estimate: the newest reading of each part, carried on by the setpoints."""
+"""The state estimate: what was read, carried on by what was published. Plans have no part in it."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from config.devices import Unit
 from config.site import Site
+from forecasts.grid import TimeGrid
 from models.conditions import PlantState, UnitState
-from models.rolling.trajectory import Trajectory, follow, stand_still, turn_calendar
-from scheduler.operation.measurement import Measurement
+from models.rolling.trajectory import Trajectory, follow, stand_still
+from scheduler.operation.following import Following
+from scheduler.operation.ordered import Order, StepLevels
+from scheduler.operation.peaks import IntervalMeter
 from scheduler.operation.readings import Reading, Readings
 
 InForce = Callable[[float], Trajectory | None]
@@ -22,38 +24,53 @@ class Tracker:
     read_at: dict[str, float] = field(default_factory=dict)
     """When each part was last measured, by `field/device`."""
     readings: Readings = field(default_factory=Readings)
+    ordered: dict[str, Order] = field(default_factory=dict)
+    levels: dict[str, StepLevels] = field(default_factory=dict)
+    """Per unit with a ramp limit."""
+    following: Following = field(default_factory=Following)
+    meters: dict[str, IntervalMeter] = field(default_factory=dict)
+    """Per supply with a peak charge, by `read/supply` and `ordered/supply`."""
 
     @property
     def not_following(self) -> dict[str, str]:
         """The devices whose readings contradict their setpoints, each with the words for what it does."""
-        return {}
+        return {name: one.words for name, one in self.following.departures.items() if one.kind != "restarted"}
 
-    def advance(self, site: Site, now: float, in_force: InForce, out: Collection[str]) -> None:
-        if self.time is not None and now > self.time:
-            self.state = carry(site, self.state, self.time, now, in_force, out)
-        self.time = max(now, self.time or now)
+    def carry_to(self, site: Site, end: float, in_force: InForce, out: Collection[str]) -> None:
+        """Lets time pass. Stores follow the schedule in force, and units stay as they are."""
+        start = end if self.time is None else self.time
+        held = stand_still(site, self.state, start, end)
+        carried = carry(site, self.state, start, end, in_force, out)
+        self.state = replace(carried, units=held.units, output_kw=held.output_kw, month_peak_kw=held.month_peak_kw)
+        self.time = end
 
-    def take(self, site: Site, measurement: Measurement, taken: float, in_force: InForce, out: Collection[str]) -> None:
-        """Apply a measurement. Readings older than those in hand are dropped, and late ones carried to the present."""
-        now = self.time or taken
-        readings = {
-            kind: {name: value for name, value in values.items() if self.is_newest(f"{kind}/{name}", taken)}
-            for kind, values in _readings(site, measurement, self.state).items()
-        }
-        then = _with(self.state, readings)
-        if taken < now:
-            carried = carry(site, then, taken, now, in_force, out)
-            counts = turn_calendar(site, then, taken, now)
-            then = replace(carried, units=then.units, output_kw=then.output_kw, month_peak_kw=counts.month_peak_kw)
-        present = {kind: {name: _part(then, kind, name) for name in values} for kind, values in readings.items()}
-        self.state = _with(self.state, present)
-        for name, kw in measurement.power_kw.items():
-            if self.is_newest(f"power_kw/{name}", taken):
-                self.readings.power_kw[name] = Reading(kw, taken)
-        self.readings.on |= {name: Reading(float(unit.on), taken) for name, unit in readings["units"].items()}
-        for store, measured in measurement.levels(site):
-            if store.name in readings["stored_kwh"] | readings["batteries"]:
-                self.readings.level_kwh[store.name] = Reading(store.energy_kwh(store.read(measured)), taken)
+    def count_import(self, site: Site, source: str, name: str, kw: float, since: float, until: float) -> None:
+        """Counts a power towards the month's peak. While the meter's own total is fresh, that wins."""
+        meter, now = self.meters.setdefault(f"{source}/{name}", IntervalMeter()), self.time or until
+        mean = meter.count(site, site.peak_charges[name].interval, kw, since, until, now)
+        if mean > self.state.month_peak_kw[name] and not self.is_fresh(site, f"month_peak_kw/{name}", since):
+            self.update(month_peak_kw={name: mean})
+
+    def update(self, **parts: dict[str, Any]) -> None:
+        self.state |= PlantState(**parts)  # type: ignore[arg-type]
+
+    def switch(self, name: str, on: bool, since: float) -> None:
+        self.update(units={name: UnitState(on, ((self.time or since) - since) / 3600)})
+
+    def fresh(self, site: Site, reading: Reading | None) -> Reading | None:
+        return (
+            reading
+            if reading and (self.time or 0) - reading.time <= site.schedule.stale_after.total_seconds()
+            else None
+        )
+
+    def power_read(self, site: Site, name: str) -> Reading | None:
+        """The reading that a device's power is taken from: a fresh one, unless it has had a new setpoint since."""
+        reading, order = self.fresh(site, self.readings.power_kw.get(name)), self.ordered.get(name)
+        return reading if reading and (order is None or site.daemon.shadow or reading.time >= order.since) else None
+
+    def is_fresh(self, site: Site, part: str, moment: float) -> bool:
+        return part in self.read_at and moment - self.read_at[part] <= site.schedule.stale_after.total_seconds()
 
     def estimated(self, site: Site) -> dict[str, float | None]:
         """The stores and stations with no fresh reading, each with the age of its last in seconds, if it had one."""
@@ -68,6 +85,23 @@ class Tracker:
         self.read_at[part] = taken
         return True
 
+    def keep_only(self, site: Site) -> None:
+        """Forgets the devices that the site no longer has."""
+        readings, following = self.readings, self.following
+        by_device: list[dict[str, Any]] = [self.ordered, self.levels, following.departures, following.mismatches]
+        for entries in (*by_device, readings.power_kw, readings.on, readings.level_kwh, readings.set_aside_kwh):
+            for name in entries.keys() - site.devices.keys():
+                del entries[name]
+        for name, departure in list(following.departures.items()):
+            if site.daemon.shadow or (departure.kind != "stuck" and name not in site.committed_units):
+                del following.departures[name]
+
+
+def step_at(site: Site, moment: float) -> TimeGrid:
+    """The real-time step that holds a moment."""
+    step = site.schedule.real_time.step
+    return TimeGrid.rolling(moment, site.timezone, step, step)
+
 
 def carry(
     site: Site, state: PlantState, start: float, end: float, in_force: InForce, out: Collection[str]
@@ -81,42 +115,3 @@ def carry(
             until = until if until > start else end
             state, start = stand_still(site, state, start, until), until
     return state
-
-
-def _readings(site: Site, measurement: Measurement, state: PlantState) -> dict[str, dict[str, Any]]:
-    """The measurement's readings, by field of the state."""
-    power, units, levels = measurement.power_kw, site.devices_of(Unit), PlantState()
-    for store, measured in measurement.levels(site):
-        levels |= store.read(measured)
-    on = _running(site, power) | measurement.on
-    peaks = {name: max(peak, power[name]) for name, peak in state.month_peak_kw.items() if name in power}
-    return {
-        "stored_kwh": levels.stored_kwh,
-        "batteries": levels.batteries,
-        "units": {
-            name: state.units[name] if state.units[name].on == on[name] else UnitState(on[name], 0) for name in on
-        },
-        "output_kw": {name: 0.0 for name in on if not on[name]}
-        | {name: abs(kw) for name, kw in power.items() if name in units},
-        "month_peak_kw": peaks | measurement.month_peak_kw,
-        "discharged_today_kwh": measurement.discharged_today_kwh,
-        "co2_today_kg": {} if measurement.co2_today_kg is None else {"": measurement.co2_today_kg},
-    }
-
-
-def _running(site: Site, power_kw: dict[str, float]) -> dict[str, bool]:
-    """Whether each unit with a minimum load is on, judged by its power. A meter never reads quite zero."""
-    return {
-        name: abs(power_kw[name]) > 0.1 * unit.commitment.min_load * unit.capacity_kw
-        for name, unit in site.committed_units.items()
-        if name in power_kw and unit.commitment and unit.commitment.min_load and isinstance(unit.capacity_kw, float)
-    }
-
-
-def _part(state: PlantState, kind: str, name: str) -> Any:
-    return state.co2_today_kg if kind == "co2_today_kg" else getattr(state, kind)[name]
-
-
-def _with(state: PlantState, parts: dict[str, dict[str, Any]]) -> PlantState:
-    merged = {kind: getattr(state, kind) | values for kind, values in parts.items() if kind != "co2_today_kg"}
-    return replace(state, **merged, co2_today_kg=parts["co2_today_kg"].get("", state.co2_today_kg))

@@ -29,3 +29,7 @@ def describe_margin(margin: Margin, grid: TimeGrid) -> str:
         f"{margin.hours:.1f} of {margin.required_hours:g} h. "
         f"The reserve is up to {margin.shortfall_kwh:,.0f} kWh short."
     )
+
+
+def describe_start(unit: str) -> str:
+    return f"{unit} runs beyond the plan's commitment, as load would otherwise be shed."

@@ -38,7 +38,7 @@ class MisbehavingPlant(Plant):
     def restore(self, snapshot: str) -> None:
         memory = adapter(_Memory).validate_json(snapshot) if snapshot else _Memory()
         self._sensors = Sensors(self.site, self.misbehaviour, memory.sensors)
-        self._interval_kwh: dict[str, float] = memory.interval_kwh
+        self._interval_kwh = memory.interval_kwh
 
     def _move(self, setpoints: Setpoints | None, conditions: Conditions) -> PlantStep:
         grid, last = conditions.grid, self._sensors.memory.last
@@ -50,7 +50,7 @@ class MisbehavingPlant(Plant):
         self.state, self._interval_kwh = done.state, done.interval_kwh
         trajectory = Trajectory(conditions, done.schedule, grid.end)
         *late, measurement = self._sensors.report(self._measure(trajectory), faults)
-        return PlantStep(measurement, trajectory, tuple(late), has_peak_meter=True)
+        return PlantStep(measurement, trajectory, tuple(late))
 
     def _orders(self, setpoints: Setpoints | None) -> Orders | None:
         if setpoints is None:

@@ -16,10 +16,12 @@ from models.catalogue import devices_in, stores_of
 from models.conditions import Conditions, PlantState, Target
 from models.interface import DispatchClass, model_of
 from models.rolling.local_control import CAP, SETPOINT, SURPLUS, keep_to_setpoints
-from models.rolling.trajectory import Trajectory, complete_state, follow
+from models.rolling.trajectory import Trajectory, complete_state, follow, turn_calendar
+from models.schedule import Schedule
 from models.solving.dispatch import dispatch
 from scheduler.operation.measurement import Measurement
 from scheduler.operation.setpoints import Setpoints
+from scheduler.simulation.physics.meter import read_meter
 
 _STEPS_READ_AT_ONCE = 288
 
@@ -36,11 +38,9 @@ class PlantStep:
     measurement: Measurement
     """What the plant reports at the step's end. It tells of a failure only once the step has felt it."""
     trajectory: Trajectory
-    """What really happened."""
+    """What really happened. Its peak cost is what a billing meter ran up."""
     late: tuple[Measurement, ...] = ()
     """Readings of earlier steps that arrive only now."""
-    has_peak_meter: bool = False
-    """Whether the trajectory's peak cost is what a billing meter ran up."""
 
     @property
     def measurements(self) -> tuple[Measurement, ...]:
@@ -72,6 +72,7 @@ class Plant(ABC):
         """The end of the last step."""
         self.state: PlantState = complete_state(self.site)
         self._read_from, self._read = 0, dict[str, Vector]()
+        self._interval_kwh: dict[str, float] = {}
 
     @property
     def next_time(self) -> int:
@@ -157,11 +158,25 @@ class SimulatedPlant(Plant):
             targets={name: Target(0.0, 0.0) for name in stores_of(site)},
             signals=self._signals(setpoints, conditions),
         )
-        trajectory = Trajectory(
-            conditions, dispatch(site, conditions, gap=1e-9, extensions=(keep_to_setpoints,)), grid.end
+        schedule = dispatch(site, conditions, gap=1e-9, extensions=(keep_to_setpoints,))
+        peaks, charge = self._read_meters(schedule)
+        trajectory = Trajectory(conditions, replace(schedule, costs=schedule.costs | {"peak": charge}), grid.end)
+        metered = turn_calendar(site, replace(self.state, month_peak_kw=peaks), grid.start, grid.end)
+        self.state = replace(
+            follow(site, self.state, trajectory, grid.start, grid.end), month_peak_kw=metered.month_peak_kw
         )
-        self.state = follow(site, self.state, trajectory, grid.start, grid.end)
         return PlantStep(self._measure(trajectory), trajectory)
+
+    def _read_meters(self, schedule: Schedule) -> tuple[dict[str, float], Vector]:
+        """The month's peaks after a step, and what their rise costs."""
+        peaks, cost = dict(self.state.month_peak_kw), 0.0
+        for name, charge in self.site.peak_charges.items():
+            kw = max(float(schedule.dispatch[name][self.site.devices[name].main_bus][0]), 0.0)
+            counted_kwh = self._interval_kwh.get(name, 0.0)
+            highest_kw, self._interval_kwh[name] = read_meter(schedule.grid, charge.interval, counted_kwh, kw)
+            cost += charge.price_per_kw * max(highest_kw - peaks[name], 0.0)
+            peaks[name] = max(peaks[name], highest_kw)
+        return peaks, np.array([cost])
 
     def _signals(self, setpoints: Setpoints | None, conditions: Conditions) -> dict[str, Vector]:
         signals = {SURPLUS + bus: setpoints.surplus.get(bus, 0.0) if setpoints else 0.0 for bus in self.site.buses}

@@ -26,9 +26,15 @@ def changes(released, today, ignoring=(), tolerance=1e-12, path=""):
     return [] if is_same else [f"{path} was {released!r:.200} and is {today!r:.200}"]
 
 
-def lost_fields(released, today):
-    """Fields that have gone or are of another kind, whatever their values. The items of a list count as one."""
+def lost_fields(released, today, elsewhere=None):
+    """Fields that have gone or are of another kind, whatever their values. The items of a list count as one.
+
+    A list that is empty today cannot show its items' fields, so the same list in `elsewhere` must.
+    """
     old, new = _fields(released), _fields(today)
+    listed = {place for place, _ in new}
+    empty = tuple(f"{place}[]" for place, kind in new if kind == "a list" and f"{place}[]" not in listed)
+    new |= {(place, kind) for place, kind in _fields(elsewhere) if place.startswith(empty)}
     places = {place for place, _ in new}
     return sorted(
         f"{place} ({kind})"

@@ -85,7 +85,7 @@ def test_a_daemon_serves_the_stored_orders_runs_events_and_schedules(resumed, si
 def test_a_daemon_writes_back_the_whole_of_the_stored_state(resumed, site):
     """A stored field that is no longer read would silently take its default, and be missing here."""
     released, today = RELEASE[site]["state"], resumed(site)["state"]
-    assert lost_fields(released, today) == []
+    assert lost_fields(released, today, resumed("works")["state"]) == []
     assert changes(released, today, ignoring=["rolling"]) == []  # Those schedules are made again at each start.
 
 
@@ -246,7 +246,7 @@ def causes(runs):
 def test_no_field_of_a_read_or_of_the_closing_summary_has_gone(resumed, site):
     released, today = RELEASE[site], resumed(site)
     assert changes(released["reads"], today["reads"], ignoring=["json"]) == []
-    assert lost_fields(released["reads"], today["reads"]) == []
+    assert lost_fields(released["reads"], today["reads"], resumed("works")["reads"]) == []
     assert lost_fields(released["summary"], today["summary"]) == []
 
 

@@ -58,9 +58,9 @@ def test_a_pin_holds_for_its_period(rig):
 
 def test_readings_in_one_step_are_stored_as_their_mean_and_zero_is_a_reading(rig):
     for kw in (0, 90, 120):
-        rig.post("measurements", series={"power_kw": kw}, soc={"battery": kw / 200})
+        rig.post("measurements", series={"power_kw": kw}, soc={"battery": kw / 3000})
     (sample,) = rig.store.history("measured")
-    assert (sample.start, sample.series, sample.soc) == (NOON, {"power_kw": 70}, {"battery": 0.6})
+    assert (sample.start, sample.series, sample.soc) == (NOON, {"power_kw": 70}, {"battery": 0.04})
 
 
 @pytest.mark.parametrize("time", ["0001-01-01T00:00Z", "1970-01-01T00:00Z", "2027-01-15T10:00Z"])

@@ -46,6 +46,7 @@ class Rig:
 
     def __init__(self, directory, text=SITE, start=NOON, access=None, simulate=None, audited=True):
         self.time, self.tasks, self.state, self.file = start, [], directory / "state", directory / "site.yaml"
+        self.jumped = 0
         self.file.write_text(text)
         self.state.mkdir(exist_ok=True)
         site, feeds = read_site(self.file, self.state / "feeds")
@@ -59,6 +60,13 @@ class Rig:
 
     def now(self):
         return self.time
+
+    def offset(self):
+        return self.jumped
+
+    def jump(self, minutes):
+        self.jumped += 60 * minutes
+        return self.later(minutes)
 
     def submit(self, lane, task):
         self.tasks.append((lane, task))

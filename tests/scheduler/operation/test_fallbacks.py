@@ -45,9 +45,10 @@ def test_a_schedule_that_leans_on_a_failed_device_is_not_followed(tmp_path):
 def test_a_schedule_that_would_drain_an_empty_store_is_not_followed(tmp_path):
     devices = {"grid": grid("price"), "load": load(100), "battery": store(kw=10)}
     loop = Loop(site_with(tmp_path, devices, {"price": [1, 1] + [0.1] * 46})).run(1)
-    loop.controller.measure(Measurement(time=at(loop.now), soc={"battery": 0}))
-    fail_all(loop.controller, loop.now)
-    assert loop.controller.setpoints(loop.now).devices["battery"] == {"power": 0}
+    for now in (loop.now, loop.now + 1):  # The second reading bears out the first.
+        loop.controller.measure(Measurement(time=at(now), soc={"battery": 0}))
+    fail_all(loop.controller, now)
+    assert loop.controller.setpoints(now).devices["battery"] == {"power": 0}
 
 
 def test_the_next_run_starts_from_what_the_plant_did_under_the_fallback(tmp_path):

@@ -94,7 +94,7 @@ def test_a_peak_that_is_paid_for_is_used_and_a_ramp_starts_from_the_last_output(
     devices = {"gas": GAS, "unit": burner(100, 1, "power", ramp_kw_per_hour=10), "grid": supply, "load": load(100)}
     loop = Loop(site_with(tmp_path, devices)).run(1)
     loop.plant.state.month_peak_kw["grid"] = 40
-    loop.controller.measure(Measurement(time=at(loop.now), power_kw={"grid": 40}))
+    loop.controller.measure(Measurement(time=at(loop.now), month_peak_kw={"grid": 40}))
     assert loop.run(4).power("unit") == pytest.approx([90, 80, 70, 60, 60])
 
 

@@ -11,7 +11,7 @@ from scheduler.operation.reasons import Cause, Reason
 from tests.operating import GAS, Loop, burner, grid, load, site_with
 from tests.support import MIDNIGHT
 
-# As commit a6ec1f3 words them.
+# As they were released.
 STORED = {
     "scheduled": Reason(Cause.SCHEDULED),
     "there is no plan for today": Reason(Cause.NO_PLAN),
@@ -26,6 +26,11 @@ STORED = {
     "recommit: a, b failed while committed": Reason(Cause.UNIT_FAILED, ("a, b",), True),
     "recommit: a will not be at midnight as was expected": Reason(Cause.MIDNIGHT_STATE_CHANGED, ("a",), True),
     "recommit: load would be shed at 02:00 with a, b idle": Reason(Cause.SHEDDING, ("02:00", "a, b"), True),
+    "chp is not where it was told to be": Reason(Cause.NOT_FOLLOWING, ("chp",)),
+    "recommit: chp is to be tried again": Reason(Cause.TRIED_AGAIN, ("chp",), True),
+    "recommit: real values have replaced the stand-ins for a": Reason(Cause.STAND_IN_REPLACED, ("a",), True),
+    "recommit: the forecast of a, b has changed much": Reason(Cause.FORECAST_MOVED, ("a, b",), True),
+    "the clock has jumped": Reason(Cause.CLOCK_JUMPED),
     "The worker died\n(exit status 9)": Reason(Cause.OTHER, ("The worker died\n(exit status 9)",)),
     "": Reason(Cause.OTHER, ("",)),
 }

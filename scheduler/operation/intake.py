@@ -1,0 +1,210 @@
+"""Takes a measurement into the state estimate. A fresh reading outranks whatever was ordered."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+
+from config.devices import Unit
+from config.site import Site
+from models.catalogue import devices_in
+from models.conditions import Conditions, PlantState
+from models.rolling.ramps import min_load_share
+from scheduler.operation.expected_power import STEERED, blameless_kw
+from scheduler.operation.following import Kind, tolerance_kw
+from scheduler.operation.measurement import Measurement
+from scheduler.operation.ordered import NOISE, Order, StepLevels
+from scheduler.operation.peaks import between_readings, is_same_month
+from scheduler.operation.readings import Reading
+from scheduler.operation.tracker import InForce, Tracker, carry
+from scheduler.operation.unit_limits import limited_units
+from scheduler.operation.units import minimum_seconds
+
+# Of its minimum load. A meter never reads quite zero.
+_RUNNING_SHARE = 0.1
+
+
+@dataclass
+class Intake:
+    """One measurement's way into the tracker. Readings older than those in hand are dropped."""
+
+    site: Site
+    tracker: Tracker
+    taken: float
+    now: float
+    out: Collection[str]
+    planned: Conditions | None
+    """The step that the setpoints were made for when the readings were taken, if any were in force."""
+    set_aside: dict[str, str] = field(default_factory=dict)
+    """Per store, why its reading does not count."""
+    moved: list[str] = field(default_factory=list)
+    """The units that are not where the schedule in force has them, so that it should be made again."""
+
+    def take(self, measurement: Measurement, in_force: InForce) -> None:
+        readings = self.tracker.readings
+        readings.series |= self._newest("series", measurement.series)
+        self._take_levels_and_totals(measurement, in_force)
+        power = self._newest("power_kw", measurement.power_kw)
+        for name, reading in self._newest("units", self._running(measurement)).items():
+            readings.on[name] = reading
+            if name not in self.out:
+                self._take_on(name, bool(reading.value))
+        self._take_ramps(power)
+        steered, units = devices_in(self.site, *STEERED), self.site.devices_of(Unit)
+        for name, reading in power.items():
+            order = self.tracker.ordered.get(name)
+            if name in self.site.peak_charges:
+                self._count_import(name, reading, measurement)
+            if order and name in steered and name not in self.out and not self.site.daemon.shadow:
+                self._compare(name, order, reading)
+        readings.power_kw |= power
+        read = [name for name in power if name in units and self.tracker.power_read(self.site, name)]
+        self.tracker.update(output_kw={name: abs(power[name].value) for name in read})
+
+    def _newest(self, kind: str, values: dict[str, float]) -> dict[str, Reading]:
+        is_newest = self.tracker.is_newest
+        return {
+            name: Reading(one, self.taken) for name, one in values.items() if is_newest(f"{kind}/{name}", self.taken)
+        }
+
+    def _take_levels_and_totals(self, measurement: Measurement, in_force: InForce) -> None:
+        """Late readings of these are carried on to the present."""
+        site, tracker, readings, read = self.site, self.tracker, self.tracker.readings, PlantState()
+        for store, measured in measurement.levels(site):
+            own, name = store.read(measured), store.name
+            part, level = (
+                f"{'stored_kwh' if own.stored_kwh else 'batteries'}/{name}",
+                Reading(store.energy_kwh(own), self.taken),
+            )
+            if self.taken < tracker.read_at.get(part, self.taken):
+                continue
+            if self.planned and not readings.is_plausible(store, level, self.planned):
+                readings.set_aside_kwh[name], last = level, readings.level_kwh[name]
+                self.set_aside[name] = (
+                    f"{name} cannot have gone from {last.value:,.0f} to {level.value:,.0f} kWh in "
+                    f"{level.time - last.time:,.0f} s. The reading is set aside until another bears it out."
+                )
+                continue
+            tracker.read_at[part], readings.level_kwh[name], read = self.taken, level, read | own
+            readings.set_aside_kwh.pop(name, None)
+        given = {
+            name: one.value
+            for name, one in self._newest("discharged_today_kwh", measurement.discharged_today_kwh).items()
+        }
+        then = tracker.state | read | PlantState(discharged_today_kwh=given)
+        has_co2 = measurement.co2_today_kg is not None and tracker.is_newest("co2_today_kg/", self.taken)
+        if has_co2:
+            then = replace(then, co2_today_kg=measurement.co2_today_kg or 0.0)
+        present = carry(site, then, self.taken, self.now, in_force, self.out)
+        peaks = (
+            self._newest("month_peak_kw", measurement.month_peak_kw)
+            if is_same_month(site, self.taken, self.now)
+            else {}
+        )
+        tracker.update(
+            stored_kwh={name: present.stored_kwh[name] for name in read.stored_kwh},
+            batteries={name: present.batteries[name] for name in read.batteries},
+            discharged_today_kwh={name: present.discharged_today_kwh[name] for name in given},
+            month_peak_kw={name: peak.value for name, peak in peaks.items()},
+        )
+        if has_co2:
+            tracker.state = replace(tracker.state, co2_today_kg=present.co2_today_kg)
+
+    def _running(self, measurement: Measurement) -> dict[str, float]:
+        """Whether units are on: as reported, or else as the power of one with a minimum load shows."""
+        running = {}
+        for name, unit in self.site.committed_units.items():
+            order = self.tracker.ordered.get(name)
+            rated_kw = unit.capacity_kw if isinstance(unit.capacity_kw, float) else order.rated_kw if order else 0.0
+            threshold = _RUNNING_SHARE * min_load_share(unit) * rated_kw
+            lacks_fuel = order and order.on and abs(order.kw) <= threshold
+            if threshold and name in measurement.power_kw and not lacks_fuel:
+                running[name] = float(abs(measurement.power_kw[name]) > threshold)
+        return running | {name: float(on) for name, on in measurement.on.items()}
+
+    def _take_on(self, name: str, on: bool) -> None:
+        site, tracker, following = self.site, self.tracker, self.tracker.following
+        order, commitment = tracker.ordered.get(name), site.committed_units[name].commitment
+        is_obeying = order is not None and not site.daemon.shadow
+        if order and is_obeying and self.taken < (order.switched_at or self.taken):
+            return
+        if on == tracker.state.units[name].on:
+            if order and order.on == on:
+                tracker.ordered[name] = replace(order, is_switching=False)
+                kinds: tuple[Kind, ...] = ("stopped", "started", "restarted")
+                following.agree(site, name, self.taken, order.is_switching, kinds if on else (*kinds, "stuck"))
+            return
+        if order and is_obeying and order.is_switching and self._is_in_start_time(name, order):
+            tracker.switch(name, not on, self.taken)  # Its minimum time has not begun yet.
+            return
+        tracker.switch(name, on, self.taken)
+        tracker.update(output_kw={name: 0.0})
+        tracker.levels.pop(name, None)
+        self.moved.append(name)
+        if not (order and is_obeying):
+            return
+        tracker.ordered[name] = replace(order, is_switching=False, switched_at=self.taken)
+        before = following.departures.get(name)
+        if on == order.on:
+            following.departures.pop(name, None)
+        elif on:
+            following.depart(site, name, "restarted" if before and before.kind == "stopped" else "started", self.now)
+        else:
+            following.depart(site, name, "stopped", self.now, at_least=self.taken + minimum_seconds(commitment, False))
+
+    def _is_in_start_time(self, name: str, order: Order) -> bool:
+        commitment = unit.commitment if (unit := self.site.committed_units.get(name)) else None
+        allowed = commitment.start_time.total_seconds() if commitment else 0.0
+        return order.switched_at is not None and self.taken < order.switched_at + allowed
+
+    def _take_ramps(self, power: dict[str, Reading]) -> None:
+        if self.planned is None:
+            for name in power:
+                self.tracker.levels.pop(name, None)
+            return
+        for name, limits in limited_units(self.site, self.tracker, self.now, self.planned).items():
+            if not limits.unit.ramp_kw_per_hour or not limits.is_on or name in self.out:
+                continue
+            reading, levels = power.get(name), limits.levels()
+            if name in self.moved or (reading and levels is None):
+                kw = max(abs(reading.value) if reading else 0.0, limits.least_kw)
+                self.tracker.levels[name] = StepLevels(limits.step_start, kw, kw)
+            elif reading and levels:
+                self.tracker.levels[name] = now = limits.with_reading(levels, reading.value, reading.time)
+                if not self.site.daemon.shadow and not now.lowest <= levels.lowest <= levels.highest <= now.highest:
+                    self.moved.append(name)
+
+    def _count_import(self, name: str, reading: Reading, measurement: Measurement) -> None:
+        before, parts = self.tracker.readings.power_kw.get(name), []
+        if measurement.since:
+            parts = [(reading.value, measurement.since.timestamp(), reading.time)]
+        elif before and reading.time - before.time <= self.site.schedule.stale_after.total_seconds():
+            parts = between_readings(before, reading)
+        for kw, since, until in parts:
+            self.tracker.count_import(self.site, "read", name, kw, since, until)
+
+    def _compare(self, name: str, order: Order, reading: Reading) -> None:
+        site, tracker, following = self.site, self.tracker, self.tracker.following
+        device, held = site.devices[name], following.holding(self.now).get(name)
+        unit = device if isinstance(device, Unit) else None
+        is_off = name in tracker.state.units and not tracker.state.units[name].on
+        if is_off or self.planned is None or reading.time < (order.switched_at or 0):
+            return
+        if held and held.kind in ("started", "restarted"):
+            # Whoever started it also sets its power.
+            if held.kind == "started" and (held.kw is None or abs(reading.value - held.kw) > tolerance_kw(site, order)):
+                following.departures[name] = replace(held, kw=reading.value)
+            return
+        if (
+            unit
+            and unit.commitment
+            and reading.time < (order.switched_at or 0) + unit.commitment.start_time.total_seconds()
+        ):
+            return
+        series = {key: one.value for key, one in tracker.readings.series.items() if tracker.fresh(site, one)}
+        kw = reading.value
+        if not held:
+            kw = blameless_kw(site, name, order, kw, self.planned, tracker.state, series)
+        before, nothing = tracker.readings.power_kw.get(name), NOISE * order.rated_kw
+        has_cut_out = bool(unit) and abs(reading.value) <= nothing and not (before and abs(before.value) <= nothing)
+        step_hours = site.schedule.real_time.step.total_seconds() / 3600
+        ramp_kw = unit.ramp_kw_per_hour * step_hours if unit and unit.ramp_kw_per_hour else None
+        following.compare(site, name, order, reading, kw, self.now, ramp_kw, has_cut_out)
