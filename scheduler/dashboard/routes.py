@@ -79,6 +79,9 @@ def snapshot_of(service: Service, takes_orders: bool) -> Snapshot:
         troubles.append(Text(f"Nothing can be stored, so reports are refused: {status.store_trouble}.", "bad"))
     if link and link.trouble:
         troubles.append(Text(f"MQTT: {link.trouble}.", "warn" if link.connected else "bad"))
+    for plc in service.plcs.links.values():
+        if (health := plc.health).trouble:
+            troubles.append(Text(f"{plc.name}: {health.trouble.rstrip('.')}.", "warn" if health.is_up else "bad"))
     if refusal := service.site_file.trouble:
         troubles.append(Text(f"The edited site file is refused and the old one holds. {refusal}", "warn"))
     if simulation and simulation.trouble:

@@ -1,8 +1,10 @@
 """The table of setpoints and readings."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 from scheduler.daemon.status import Status
+from scheduler.links.plc.health import LinkHealth
 from scheduler.operation.tracker import Tracker
 from tests.scheduler.daemon.harness import SITE
 from tests.scheduler.daemon.rig import Rig
@@ -65,3 +67,12 @@ def test_a_device_that_does_not_follow_is_marked_and_is_a_trouble(tmp_path, monk
     assert (row(rig, "boiler")[0], row(rig, "heat_pump")[0]) == (["not following"], [])
     headline, lines = banner(view_of(rig))
     assert (headline, sentence in lines) == ("Needs attention", True)
+
+
+def test_a_plc_that_cannot_be_reached_needs_action(tmp_path):
+    rig = Rig(tmp_path).work()
+    link = SimpleNamespace(name="modbus.plc", health=LinkHealth(failure="the connection is refused"))
+    rig.service.plcs.links = {("modbus", "plc"): link}
+    headline, lines = banner(view_of(rig))
+    assert headline == "Action needed"
+    assert lines.startswith("modbus.plc: the connection is refused.")
