@@ -8,6 +8,7 @@ its share of the days as a run of its own, from the site's initial state.
 """
 
 import argparse
+import logging
 import sys
 import tempfile
 import time
@@ -68,6 +69,7 @@ def constrained_site() -> Site:
 
 def simulate(folder: Path, seed: int, days: tuple[date, date]) -> tuple[Audit, Counter[str]]:
     """Runs from the first day's midnight to the second's. Returns the audit, and the runs by outcome."""
+    logging.getLogger("scheduler").setLevel(logging.ERROR)  # It warns of each device that does not follow.
     site, state, workers = constrained_site(), folder / str(days[0]), InProcess()
     start, end = (local_midnight(day, site.timezone) for day in days)
     actual = Feeds.from_file(site, OUTSIDE / CASE / "actual.csv")

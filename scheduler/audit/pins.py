@@ -1,6 +1,7 @@
 """Pins: a device is at its pin, or as near to it as its own limits allow."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from config.devices import Unit
 from models.audit.limits import Limits, StoreLimits
@@ -11,6 +12,8 @@ from scheduler.audit.stores import TOLERANCE, Level
 from scheduler.audit.switching import Switching
 
 Span = tuple[float, float]
+# A run begins a moment into its step, and may count its ramp from there.
+_FULL_RAMP = 0.99
 
 
 class Pin:
@@ -49,7 +52,7 @@ def unit_span(
     wanted = min(max(unit.sign * setpoint.entry.pins[setpoint.name], 0.0), capacity)
     levels = [wanted, max(wanted, least) if wanted else 0.0]
     for origin in origins:
-        low, high = origin.span(least, is_on=True)
+        low, high = replace(origin, reach_kw=_FULL_RAMP * origin.reach_kw).span(least, is_on=True)
         if wanted or low > least:
             levels.append(min(max(wanted, low, least), high, capacity))
     if wanted < least / 2 or setpoint.has_lost_a_feed or (state and _is_resting(setpoint, unit, state)):

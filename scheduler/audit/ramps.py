@@ -53,6 +53,12 @@ class Ramp:
         while self._told[0].held.end < held.start - _REMEMBERED_SECONDS:
             self._told.popleft()
 
+    def levels_in_step(self, unit: Unit) -> list[Origin]:
+        """The origins and the step's own setpoints. A unit that has moved to one need not come back by over a ramp."""
+        step = self._told[-1].entry.step_start
+        told = (one for one in self._told if one.entry.step_start == step)
+        return [*self.origins, *(Origin(unit.sign * one.kw, _ramp_kw(one, unit), "its setpoint") for one in told)]
+
     def _begin_step(self, setpoint: Setpoint, unit: Unit, last: Setpoint | None) -> None:
         ramp_kw, self._step_before = _ramp_kw(setpoint, unit), last
         if last:

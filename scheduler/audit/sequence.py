@@ -97,7 +97,7 @@ class _Device:
         else:
             self.ramp = None
         if limits and not setpoint.entry.shadow and self.pin.is_due(setpoint):
-            origins = self.ramp.origins if self.ramp else ()
+            origins = self.ramp.levels_in_step(unit) if self.ramp else ()
             check_pin(setpoint, unit_span(setpoint, unit, limits, origins, self.switching))
 
     def _check_other(self, setpoint: Setpoint) -> None:

@@ -247,9 +247,14 @@ def a_pin_below_the_minimum_load(kw):
     return Sequence().at(0, chp=kw, fields=pinned(chp=80))
 
 
-@twins(110, 105, "pin", "boiler", 5)
+@twins(110, 109.5, "pin", "boiler", 5)
 def a_pin_is_approached_at_the_full_ramp(kw):
     return boiler_at_100().at(5, boiler=kw, fields=pinned(boiler=150))
+
+
+@twins(100, 101, "pin", "boiler", 7)
+def a_pin_in_mid_step_is_approached_from_where_the_unit_was_sent(kw):
+    return boiler_at_100().at(5, boiler=110).at(7, boiler=kw, fields=pinned(boiler=0))
 
 
 @twins(60, 70, "pin", "engine", 10)
