@@ -13,9 +13,9 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
-from itertools import cycle, islice
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 from benchmarks.daemon import simulate
 from config.examples import example_site
@@ -49,27 +49,38 @@ def outage(folder: Path, options: argparse.Namespace) -> None:
     schedule = {"day_ahead": {"gap": 0, "time_limit_seconds": 1800, "at": "17:56"}}
     with ModbusPlc() as plc, linked(folder, plc.port, schedule, "2027-01-15T17:55:45") as daemon:
         eventually(lambda: daemon.get("status")["running"] == ["day_ahead"])
-        trials = [_react(daemon, plc, device) for device in islice(cycle(FAILING), options.outages)]
+        trials = [_react(daemon, plc, turn) for turn in range(options.outages)]
     seconds, solving = [seconds for seconds, _ in trials], sum(was_solving for _, was_solving in trials)
     print(f"Outage to written registers, {len(trials)} times, {solving} of them during a day-ahead solve: ", end="")
     print(f"median {median(seconds):.2f} s, worst {max(seconds):.2f} s (aim: under 2 s)")
 
 
-def _react(daemon: DaemonProcess, plc: ModbusPlc, device: str) -> tuple[float, bool]:
+def _react(daemon: DaemonProcess, plc: ModbusPlc, turn: int) -> tuple[float, bool]:
     """Until every register holds the setpoint of a run that knew of the outage, and whether a plan was being solved."""
     eventually(lambda: not {"intraday", "real_time"} & set(daemon.get("status")["running"]))
-    began = time.monotonic()
+    # Only a device at work fails, so that registers must change.
+    setpoints, before = _setpoints_kw(daemon), _last_run(daemon)["id"]
+    at_work = [name for name in FAILING if setpoints[name]]
+    device, began = at_work[turn % len(at_work)], time.monotonic()
     daemon.http.post("/api/v1/outages", json={"device": device}).raise_for_status()
-    eventually(lambda: daemon.get("schedules/real_time")["reason"] == f"{device} is out")
+    eventually(lambda: (run := _last_run(daemon))["id"] > before and run["outcome"] == "ok")
     eventually(lambda: _holds_setpoints(daemon, plc))
     seconds, was_solving = time.monotonic() - began, "day_ahead" in daemon.get("status")["running"]
     daemon.http.delete(f"/api/v1/outages/{device}").raise_for_status()
     return seconds, was_solving
 
 
+def _last_run(daemon: DaemonProcess) -> dict[str, Any]:
+    return daemon.get("runs?level=real_time&limit=1")["runs"][0]
+
+
+def _setpoints_kw(daemon: DaemonProcess) -> dict[str, int]:
+    devices = daemon.get("setpoints")["devices"]
+    return {name: round(devices[name][device.main_bus]) for name, device in SITE.devices.items()}
+
+
 def _holds_setpoints(daemon: DaemonProcess, plc: ModbusPlc) -> bool:
-    setpoints = daemon.get("setpoints")["devices"]
-    wanted = {at: round(setpoints[name][SITE.devices[name].main_bus]) % 2**32 for name, at in ADDRESSES.items()}
+    wanted = {ADDRESSES[name]: kw % 2**32 for name, kw in _setpoints_kw(daemon).items()}
     return all((plc.holding.get(at), plc.holding.get(at + 1)) == divmod(kw, 2**16) for at, kw in wanted.items())
 
 

@@ -41,7 +41,7 @@ def points(
         print_table(("Point", "Under", "Place", "Raw", "Value", "Fault"), rows, left=(0, 1, 2, 5))
         print()
     if faulty:
-        raise NoResultError(f"not every point of {' and '.join(faulty)} gave a usable value")
+        raise NoResultError(f"not every point of {', '.join(faulty)} gave a usable value")
 
 
 def _shown(number: float | None) -> str:

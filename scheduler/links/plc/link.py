@@ -103,7 +103,8 @@ class PlcLink:
             if health != self.health:
                 log.exception("%s: the link failed", self.name)
         if not health.is_like(self.health) and not self._is_closed:
-            log.log(logging.WARNING if health.trouble else logging.INFO, "%s: %s", self.name, health.trouble or "is up")
+            words = health.trouble or "the link is up"
+            log.log(logging.WARNING if health.trouble else logging.INFO, "%s: %s", self.name, words)
         self.health = health
         if not health.is_connected:
             self.disconnect()

@@ -33,13 +33,14 @@ _EXCEPTIONS = {
     10: "gateway path unavailable",
     11: "gateway target device failed to respond",
 }
-_OF_THE_WHOLE_UNIT = (1, 6, 10, 11)
+_OF_ANY_ADDRESS = (1, 6)
+_OF_A_GATEWAY = (10, 11)
 
 
 class _RefusalError(PointError):
     def __init__(self, code: int) -> None:
         super().__init__(f"the server answered with exception {code} ({_EXCEPTIONS.get(code, 'not a standard one')})")
-        self.may_be_one_point = code not in _OF_THE_WHOLE_UNIT
+        self.may_be_one_point = code not in _OF_ANY_ADDRESS
 
 
 def blocks_of(points: Mapping[str, ModbusPoint], most: Mapping[Table, int]) -> list[Block]:
@@ -120,7 +121,8 @@ class ModbusConnection(Connection):
                 raise NoAnswerError(self._seconds) from None
             raise LinkError(f"the server's answer cannot be read: {error}") from None
         if answer.isError():
-            raise _RefusalError(answer.exception_code)
+            refusal = _RefusalError(answer.exception_code)
+            raise LinkError(str(refusal)) if answer.exception_code in _OF_A_GATEWAY else refusal
         return answer
 
     def _decode(self, point: ModbusPoint, cells: Sequence[int]) -> float:

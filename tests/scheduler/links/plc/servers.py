@@ -37,6 +37,7 @@ class ModbusPlc:
         """The function code, address and count of each."""
         self.refused, self.ignored = set(), set()
         """Registers for which it answers with an exception, and for which it does not answer."""
+        self.exception = ExcCodes.ILLEGAL_ADDRESS
 
     def __enter__(self):
         self.start()
@@ -75,7 +76,7 @@ class ModbusPlc:
         if self.ignored.intersection(addresses):
             await asyncio.Event().wait()
         if self.refused.intersection(addresses):
-            return ExcCodes.ILLEGAL_ADDRESS
+            return self.exception
         if function in (6, 16) and values:
             self.holding |= zip(addresses, values, strict=True)
         elif function in (3, 4):

@@ -6,6 +6,7 @@ import subprocess
 from dataclasses import replace
 
 import pytest
+from pymodbus.constants import ExcCodes
 
 from config.plc import ModbusPoint
 from scheduler.links.plc.modbus import _MOST_READ, _MOST_WRITTEN, blocks_of
@@ -198,6 +199,14 @@ def test_a_server_that_restarts_is_down_and_then_gets_its_setpoints_again(plc, b
     plc.start()
     assert one.poll().is_up
     assert plc.holding == {200: 65536 - 123}
+
+
+def test_a_unit_that_a_gateway_cannot_reach_is_down(plc, bench):
+    plc.exception = ExcCodes.GATEWAY_NO_RESPONSE
+    plc.refused.add(100)
+    health = bench(modbus(plc.port, read=[SOC])).poll()
+    assert not health.is_up
+    assert health.trouble == "the server answered with exception 11 (gateway target device failed to respond)"
 
 
 def test_a_connection_that_was_ended_while_idle_is_no_trouble(plc, bench):
