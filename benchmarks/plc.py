@@ -12,6 +12,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from statistics import median
@@ -27,6 +28,14 @@ SITE = load_site(example_site("swap-park"))
 ADDRESSES = {name: 2 * number for number, name in enumerate(SITE.devices)}
 FAILING = ("heat_pump", "absorber", "boiler", "chiller")
 HEARTBEAT, FLAGS = 300, 310
+
+
+@dataclass(frozen=True)
+class Trial:
+    seconds: float
+    """From the report until every register holds the setpoint of a run that knew of the outage."""
+    writing_seconds: float
+    was_solving: bool
 
 
 @contextmanager
@@ -50,13 +59,16 @@ def outage(folder: Path, options: argparse.Namespace) -> None:
     with ModbusPlc() as plc, linked(folder, plc.port, schedule, "2027-01-15T17:55:45") as daemon:
         eventually(lambda: daemon.get("status")["running"] == ["day_ahead"])
         trials = [_react(daemon, plc, turn) for turn in range(options.outages)]
-    seconds, solving = [seconds for seconds, _ in trials], sum(was_solving for _, was_solving in trials)
+    seconds, writing = [trial.seconds for trial in trials], [trial.writing_seconds for trial in trials]
+    solving = sum(trial.was_solving for trial in trials)
     print(f"Outage to written registers, {len(trials)} times, {solving} of them during a day-ahead solve: ", end="")
     print(f"median {median(seconds):.2f} s, worst {max(seconds):.2f} s (aim: under 2 s)")
+    print(
+        f"Of that, from the finished run to the registers: median {median(writing):.2f} s, worst {max(writing):.2f} s"
+    )
 
 
-def _react(daemon: DaemonProcess, plc: ModbusPlc, turn: int) -> tuple[float, bool]:
-    """Until every register holds the setpoint of a run that knew of the outage, and whether a plan was being solved."""
+def _react(daemon: DaemonProcess, plc: ModbusPlc, turn: int) -> Trial:
     eventually(lambda: not {"intraday", "real_time"} & set(daemon.get("status")["running"]))
     # Only a device at work fails, so that registers must change.
     setpoints, before = _setpoints_kw(daemon), _last_run(daemon)["id"]
@@ -64,10 +76,11 @@ def _react(daemon: DaemonProcess, plc: ModbusPlc, turn: int) -> tuple[float, boo
     device, began = at_work[turn % len(at_work)], time.monotonic()
     daemon.http.post("/api/v1/outages", json={"device": device}).raise_for_status()
     eventually(lambda: (run := _last_run(daemon))["id"] > before and run["outcome"] == "ok")
+    solved = time.monotonic()
     eventually(lambda: _holds_setpoints(daemon, plc))
-    seconds, was_solving = time.monotonic() - began, "day_ahead" in daemon.get("status")["running"]
+    written, was_solving = time.monotonic(), "day_ahead" in daemon.get("status")["running"]
     daemon.http.delete(f"/api/v1/outages/{device}").raise_for_status()
-    return seconds, was_solving
+    return Trial(written - began, written - solved, was_solving)
 
 
 def _last_run(daemon: DaemonProcess) -> dict[str, Any]:
