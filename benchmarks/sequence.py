@@ -62,15 +62,17 @@ class InProcess:
             task.done(Answer(value, error, time.perf_counter() - began))
 
 
-def constrained_site() -> Site:
+def constrained_site(plan_seconds: float) -> Site:
     site = site_named(CASE).with_keys({name: {"ramp_kw_per_hour": kw} for name, kw in RAMPS_KW_PER_HOUR.items()})
-    return site.with_commitments(lambda _: MINIMUM_TIMES)
+    day_ahead = site.schedule.day_ahead.model_copy(update={"time_limit_seconds": plan_seconds})
+    schedule = site.schedule.model_copy(update={"day_ahead": day_ahead})
+    return site.with_commitments(lambda _: MINIMUM_TIMES).model_copy(update={"schedule": schedule})
 
 
-def simulate(folder: Path, seed: int, days: tuple[date, date]) -> tuple[Audit, Counter[str]]:
+def simulate(folder: Path, seed: int, plan_seconds: float, days: tuple[date, date]) -> tuple[Audit, Counter[str]]:
     """Runs from the first day's midnight to the second's. Returns the audit, and the runs by outcome."""
     logging.getLogger("scheduler").setLevel(logging.ERROR)  # It warns of each device that does not follow.
-    site, state, workers = constrained_site(), folder / str(days[0]), InProcess()
+    site, state, workers = constrained_site(plan_seconds), folder / str(days[0]), InProcess()
     start, end = (local_midnight(day, site.timezone) for day in days)
     actual = Feeds.from_file(site, OUTSIDE / CASE / "actual.csv")
     simulation = Simulation(actual, start, 1e12, end, misbehaviour=Misbehaviour(seed))
@@ -93,7 +95,7 @@ def simulate(folder: Path, seed: int, days: tuple[date, date]) -> tuple[Audit, C
 
 
 def report(audits: list[Audit], outcomes: Counter[str]) -> None:
-    findings, zone = [finding for audit in audits for finding in audit.findings], constrained_site().zone
+    findings, zone = [finding for audit in audits for finding in audit.findings], site_named(CASE).zone
     for finding in findings[:SHOWN_FINDINGS]:
         print(describe(finding, zone))
     if len(findings) > SHOWN_FINDINGS:
@@ -114,16 +116,18 @@ def main() -> None:
     parser.add_argument("--from", dest="first", type=date.fromisoformat, default=date(2024, 3, 1), metavar="DAY")
     parser.add_argument("--days", type=int, default=30)
     parser.add_argument("--seed", type=int, default=1, help="of the plant's faults")
+    parser.add_argument("--time-limit", type=float, default=20, help="seconds for a plan; some would take minutes")
     parser.add_argument("--workers", type=int, default=1)
     parser.add_argument("--keep", type=Path, metavar="DIR", help="a new folder, for each worker's state directory")
     options = parser.parse_args()
-    if not 1 <= options.workers <= options.days or options.seed < 0:
-        parser.error("--workers must be from 1 to --days, and --seed 0 or more")
+    if not 1 <= options.workers <= options.days or options.seed < 0 or options.time_limit <= 0:
+        parser.error("--workers must be from 1 to --days, --seed 0 or more, and --time-limit above 0")
     if options.keep and options.keep.exists():
         parser.error(f"{options.keep} already exists")
     edges = [options.first + timedelta(options.days * part // options.workers) for part in range(options.workers + 1)]
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(options.workers, get_context("spawn")) as pool:
-        results = list(pool.map(partial(simulate, options.keep or Path(folder), options.seed), pairwise(edges)))
+        run = partial(simulate, options.keep or Path(folder), options.seed, options.time_limit)
+        results = list(pool.map(run, pairwise(edges)))
     report([audit for audit, _ in results], sum((outcomes for _, outcomes in results), Counter()))
 
 
