@@ -2,7 +2,8 @@
 
 Each day runs from midnight to midnight, with the demo's outturn and its failure of that morning. A move of under 0.1%
 of a converter's capacity does not count. The cost is the plant's, less what the stores gain over the day at the day's
-mean price on their bus.
+mean price on their bus. Two commits may choose different plans within the gap, so the same code with no price on
+movement is run too.
 
 python -m benchmarks.chatter a6ec1f3
 """
@@ -43,6 +44,9 @@ else:
 
 with tempfile.TemporaryDirectory() as folder:
     site, day = load_site(write_site(Path(folder))), date.fromisoformat(sys.argv[1])
+if sys.argv[2] == "free":
+    real_time = site.schedule.real_time.model_copy(update={"movement_cost": 0})
+    site = site.model_copy(update={"schedule": site.schedule.model_copy(update={"real_time": real_time})})
 start, failing = local_midnight(day, site.timezone), site.uncertainty.outages.devices
 failure = Failure(failing[day.toordinal() % len(failing)], start + 10 * 3600, start + 12 * 3600)
 controller, plant = Controller(site, Feeds(site)), SimulatedPlant(site, MadeUpOutturn(site), [failure], start=start)
@@ -52,7 +56,8 @@ while plant.time < start + 86400:
     if plant.time == failure.start:
         controller.report_outage(failure.device, failure.start, failure.end)
     while job := controller.next_job(plant.time):
-        controller.accept(job, run_job(job))
+        if not job.day or job.day == day:
+            controller.accept(job, run_job(job))
     setpoints = controller.setpoints(plant.time)
     for name, unit in units.items():
         shares[name].append(setpoints.devices[name][unit.main_bus] / unit.capacity_kw)
@@ -71,8 +76,8 @@ def turns(shares: list[float]) -> int:
     return int(np.count_nonzero(np.diff(np.sign(moves[abs(moves) > _LEAST_MOVE]))))
 
 
-def operated(checkout: Path, day: date) -> dict:
-    command = [sys.executable, "-c", OPERATE, str(day)]
+def operated(checkout: Path, day: date, movement: str) -> dict:
+    command = [sys.executable, "-c", OPERATE, str(day), movement]
     return json.loads(subprocess.run(command, cwd=checkout, stdout=subprocess.PIPE, check=True).stdout.splitlines()[-1])
 
 
@@ -82,12 +87,21 @@ def main() -> None:
     parser.add_argument("--days", type=int, default=4, help="each fails another device")
     arguments = parser.parse_args()
     with checkout_of(arguments.commit) as earlier, ThreadPoolExecutor(2) as pool:
-        print_header("Day", f"Turns, {arguments.commit}", "This checkout", "Ratio", "Extra cost")
-        for day in (_FIRST_DAY + timedelta(days=number) for number in range(arguments.days)):
-            old, new = pool.map(operated, (earlier, ROOT), (day, day))
-            before, now = (sum(map(turns, result["shares"].values())) for result in (old, new))
-            extra = (new["cost"] - new["stored"] - old["cost"] + old["stored"]) / old["cost"]
-            print_row(str(day), str(before), str(now), f"{now / before:.2f}", f"{extra:+.3%}")
+        against = (arguments.commit, "`movement_cost: 0`")
+        print_header("Day", "Turns", *(f"{what} against {one}" for one in against for what in ("Turns", "Cost")))
+        days = [_FIRST_DAY + timedelta(days=number) for number in range(arguments.days)]
+        variants = ((ROOT, "priced"), (earlier, "priced"), (ROOT, "free"))
+        tasks = {
+            day: [pool.submit(operated, checkout, day, movement) for checkout, movement in variants] for day in days
+        }
+        for day, futures in tasks.items():
+            new, *others = (future.result() for future in futures)
+            cells = [str(now := sum(map(turns, new["shares"].values())))]
+            for old in others:
+                extra = (new["cost"] - new["stored"] - old["cost"] + old["stored"]) / old["cost"]
+                before = sum(map(turns, old["shares"].values()))
+                cells += [f"{now / before:.2f} of {before}", f"{extra:+.2%}"]
+            print_row(str(day), *cells)
 
 
 if __name__ == "__main__":

@@ -34,8 +34,8 @@ class RealTime(Section):
     every: Duration = timedelta(minutes=5)
     step: Duration = timedelta(minutes=5)
     horizon: Duration = timedelta(hours=1)
-    movement_cost: NonNegative = 0.01
-    """What moving a converter by 1 kW counts as, in kWh at its bus's price. It only steers."""
+    movement_cost: NonNegative = 0.02
+    """A converter is moved only for a gain of this share of what the energy costs over the horizon."""
 
 
 class RideThrough(Section):

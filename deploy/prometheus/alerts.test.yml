@@ -276,6 +276,20 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'steadyhub_device_following{instance="ill",device="chp"}', values: 0x200}
+      - {series: 'steadyhub_device_following{instance="well",device="chp"}', values: 1x200}
+    alert_rule_test:
+      - {eval_time: 1m, alertname: SteadyhubDeviceNotFollowing, exp_alerts: []}
+      - eval_time: 2h
+        alertname: SteadyhubDeviceNotFollowing
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: ill, device: chp}
+            exp_annotations:
+              summary: "chp does not follow its setpoints."
+              runbook: docs/runbook.md#steadyhubdevicenotfollowing
+
+  - interval: 1m
+    input_series:
       - {series: 'steadyhub_device_out{instance="ill",device="boiler"}', values: 1x200}
       - {series: 'steadyhub_device_out{instance="well",device="boiler"}', values: 0x200}
     alert_rule_test:

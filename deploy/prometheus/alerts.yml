@@ -146,6 +146,14 @@ groups:
           summary: "The charge of {{ $labels.device }} is estimated, not measured."
           runbook: docs/runbook.md#steadyhubmeasurementsstale
 
+      - alert: SteadyhubDeviceNotFollowing
+        expr: steadyhub_device_following == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.device }} does not follow its setpoints."
+          runbook: docs/runbook.md#steadyhubdevicenotfollowing
+
       - alert: SteadyhubDeviceOut
         expr: steadyhub_device_out == 1
         for: 5m

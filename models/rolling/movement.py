@@ -8,7 +8,9 @@ from models.block import Block, Ports
 from models.catalogue import devices_in
 from models.interface import DispatchClass
 
-_LAST, _PRICE = "movement.last.", "movement.price"
+_LAST, _TREND, _PRICE = "movement.last.", "movement.trend.", "movement.price"
+# Times the price of moving.
+_TURN = 10
 # Machines wear when they move. The others only need their ties settled, so that they take what is over.
 _WEIGHTS = {
     DispatchClass.DISPATCHABLE: 1.0,
@@ -19,12 +21,20 @@ _WEIGHTS = {
 }
 
 
-def movement_signals(last_kw: dict[str, float], price_per_kw: float) -> dict[str, Vector]:
-    return {_PRICE: np.array([price_per_kw])} | {_LAST + name: np.array([kw]) for name, kw in last_kw.items()}
+def movement_signals(last_kw: dict[str, float], trends: dict[str, float], price_per_kw: float) -> dict[str, Vector]:
+    """`trends` has the sign of the last move of each converter that should not turn round yet."""
+    signals = {_PRICE: price_per_kw} | {_LAST + name: kw for name, kw in last_kw.items()}
+    return {
+        name: np.array([value])
+        for name, value in (signals | {_TREND + name: sign for name, sign in trends.items()}).items()
+    }
 
 
 def price_movement(block: Block, elements: dict[str, Ports]) -> Ports:
-    """moved >= |power - the power before|, from the last setpoints on. With no signals nothing is priced."""
+    """moved >= |power - the power before|, from the last setpoints on. With no signals nothing is priced.
+
+    A converter pays more for a first step that goes against its trend.
+    """
     steering = 0.0
     for index, (name, kind) in enumerate(_moving(block.site)):
         signal, power = _LAST + name, elements[name].injections[block.site.devices[name].main_bus]
@@ -36,6 +46,11 @@ def price_movement(block: Block, elements: dict[str, Ports]) -> Ports:
         block.constrain(f"up_{index}", (changes[t] <= moved[t] for t in steps))
         block.constrain(f"down_{index}", (-changes[t] <= moved[t] for t in steps))
         steering += _WEIGHTS[kind] * sum(moved)
+        if kind is DispatchClass.DISPATCHABLE:
+            trend = block.input(lambda now, name=name: now.signals.get(_TREND + name, 0.0))  # type: ignore[misc]
+            turned = block.total(f"turned_{index}")
+            block.constrain(f"turn_{index}", [-trend * changes[0] <= turned])
+            steering += _TURN * turned
     return Ports(steering=block.input(lambda now: now.signals.get(_PRICE, 0.0)) * steering)
 
 

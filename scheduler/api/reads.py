@@ -12,6 +12,7 @@ from config.fields import YEARS
 from scheduler.daemon.documents import outages_json, pins_json, run_json, setpoints_json, summary_json
 from scheduler.daemon.metrics import registry_of
 from scheduler.daemon.service import Service
+from scheduler.daemon.state_document import state_json
 from scheduler.operation.jobs import LEVELS, Level
 from scheduler.operation.memory import Run
 
@@ -63,6 +64,11 @@ def read_routes(service: Service) -> APIRouter:
             rendered[level] = run, bytes(JSONResponse(run_json(status, run)).body)
         return Response(rendered[level][1], media_type="application/json")
 
+    @router.get("/api/v1/state")
+    async def state() -> Response:
+        """Per device, what was read, what was ordered, and which of them the estimate rests on."""
+        return JSONResponse(state_json(core.status, core.clock.now()))
+
     @router.get("/api/v1/outages")
     async def outages() -> Response:
         """The devices that are out."""
@@ -75,13 +81,14 @@ def read_routes(service: Service) -> APIRouter:
 
     @router.get("/api/v1/status")
     async def overview() -> Response:
-        """The clock, the mode, and whatever is wrong with the site file, the store, the broker, a PLC or a feed."""
+        """The clock, the mode, and whatever is wrong with the site file, the store, a link, a device or a feed."""
         status, now, link = core.status, core.clock.now(), service.link
         troubles = {
             "site_file": service.site_file.trouble,
             "store": core.store.database.damage or status.store_trouble,
             "mqtt": link and link.trouble,
             **service.plcs.troubles,
+            **{f"following.{name}": words for name, words in status.memory.tracker.not_following.items()},
             "simulation": core.simulation and core.simulation.trouble,
         }
         return JSONResponse(

@@ -108,7 +108,7 @@ class Core:
         with self._lock:
             if self._closed:
                 return
-            now, simulation = self._now(), self.simulation
+            now, simulation = self.now(), self.simulation
             if simulation:
                 self._step_plant(simulation, now)
             if not simulation or now < simulation.until:
@@ -124,7 +124,7 @@ class Core:
         """A transaction: stored and acted on when the block ends, and undone after any error."""
         with self._lock:
             self.tick()
-            before, change = self._copy(self._controller), Change(self._controller, self._now())
+            before, change = self._copy(self._controller), Change(self._controller, self.now())
             try:
                 yield change
                 self.journal.promise(self._controller.memory, change.records)
@@ -141,7 +141,7 @@ class Core:
     def adjusting(self, state: Mapping[str, bytes] | None = None) -> Iterator[Change]:
         """As `changing`, for the daemon's own changes, which go ahead even if the disk is full."""
         with self._lock:
-            yield (change := Change(self._controller, self._now()))
+            yield (change := Change(self._controller, self.now()))
             if not self._closed:
                 self.journal.note(self._controller.memory, change.records, state)
                 self._publish()
@@ -161,12 +161,14 @@ class Core:
             self.journal.note_stop(self.status, self.clock.now())
         self.store.database.close()
 
-    def _now(self) -> float:
-        before, self._offset, now = self._offset, self.clock.offset(), self.clock.now()
-        if self._offset > before + JUMP_AHEAD_SECONDS:
-            self.jumped_at = time.monotonic()
-            self._controller.clock_jumped(now)
-        return now
+    def now(self) -> float:
+        """The clock's time, once a jump ahead has been taken note of."""
+        with self._lock:
+            before, self._offset, now = self._offset, self.clock.offset(), self.clock.now()
+            if self._offset > before + JUMP_AHEAD_SECONDS:
+                self.jumped_at = time.monotonic()
+                self._controller.clock_jumped(now)
+            return now
 
     def _step_plant(self, simulation: Simulation, now: float) -> None:
         for measurement in simulation.advance(self.status, now):
@@ -194,7 +196,7 @@ class Core:
 
     def _record(self, job: Job, answer: Answer) -> None:
         del self._running[job.key]
-        controller, samples, now = self._controller, [], self._now()
+        controller, samples, now = self._controller, [], self.now()
         if answer.error is None:
             result: JobResult = answer.value
             controller.accept(job, result, now)

@@ -161,8 +161,10 @@ def _plant(status: Status, now: float) -> Iterator[Metric]:
     soc = {name: kwh / full for name, kwh in state.stored_kwh.items() if (full := stores[name].full_kwh(state))}
     yield _gauge("state_of_charge_ratio", "The best knowledge of each store's charge.", soc, "device")
     yield _gauge("stored_kwh", "The energy in each store and station.", stored, "device")
+    following = site.devices.keys() - status.memory.tracker.not_following.keys()
     for name, meaning, names, among in (
         ("state_estimated", "1 if there is no fresh reading of a store or station.", status.estimated, stored),
+        ("device_following", "0 while a device's readings contradict its setpoints.", following, site.devices),
         ("device_out", "1 if a device is reported out.", orders.outages, site.devices),
         ("device_pinned", "1 if an operator has pinned a device.", orders.pins, site.devices),
     ):

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import time
 from collections import Counter
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -26,6 +27,7 @@ from scheduler.store.records import FinishedRun
 log = logging.getLogger(__name__)
 
 _PRUNE_SECONDS = 3600
+_TRUST_SECONDS = 86400
 
 
 class Service:
@@ -99,11 +101,12 @@ class Service:
         self._follow_broker_settings()
 
     def keep_house(self) -> None:
-        core, now = self.core, self.core.clock.now()
+        core, now = self.core, self.core.now()
         if core.status.store_trouble:
             with core.adjusting():
                 pass  # Tries the backlog again.
-        if abs(now - self._pruned_at) >= _PRUNE_SECONDS:
+        # A clock that has jumped years ahead would delete the whole history before anyone could set it back.
+        if abs(now - self._pruned_at) >= _PRUNE_SECONDS and time.monotonic() > core.jumped_at + _TRUST_SECONDS:
             self._pruned_at = now
             with suppress(StoreError):
                 core.store.prune(now, core.status.site.daemon.retention)

@@ -12,9 +12,7 @@ from forecasts.feeds import Feeds
 from forecasts.grid import TimeGrid, Vector
 from models.catalogue import stores_of
 from models.conditions import Conditions, PlantState
-from models.constraints.load_first import firm_price
 from models.rolling.direction import directions_of
-from models.rolling.movement import movement_signals
 from models.rolling.outlook import Outlook
 from models.rolling.ramps import end_ranges
 from models.rolling.ride_through import Cover, duration_of, outages_to_cover
@@ -23,16 +21,14 @@ from models.rolling.trajectory import Trajectory
 from scheduler.operation.horizon import feasible_commitment, initial_state, ramp_ceilings, units_at
 from scheduler.operation.jobs import Job, Level, Method
 from scheduler.operation.memory import Memory, Run
-from scheduler.operation.merit import bus_prices
 from scheduler.operation.reasons import Cause, Reason
+from scheduler.operation.steadying import steadying
 from scheduler.operation.targets import firm_targets, held_back, priced_targets
 from scheduler.operation.tracker import carry
 from scheduler.operation.unit_limits import UnitLimits, limited_units
 
 _LONGEST_DAY = timedelta(hours=25)
 _LONGEST_SOLVE_SECONDS = 120
-# Times the firm price, where nothing is paid for energy.
-_FREE_ENERGY = 0.01
 
 
 @dataclass(frozen=True)
@@ -98,7 +94,7 @@ class JobBuilder:
         if above:
             signals |= end_ranges(self.site, above.result.schedule, above.conditions, grid)
         if level == "real_time":
-            signals |= self._movement(conditions)
+            signals |= steadying(self.site, self.memory, conditions, self.now, reason.cause is Cause.SCHEDULED)
         if cover and stuck:
             # The reserve does not count on a device that would not answer.
             out = cover.ahead.outages | dict.fromkeys(stuck, tuple(range(len(cover.ahead.grid))))
@@ -136,13 +132,6 @@ class JobBuilder:
     def _stuck_kw(self) -> dict[str, float]:
         held = self.memory.tracker.following.holding(self.now)
         return {name: one.kw for name, one in held.items() if one.kw is not None and one.kind != "stopped"}
-
-    def _movement(self, conditions: Conditions) -> dict[str, Vector]:
-        site, last = self.site, self.memory.tracker.ordered
-        prices = [float(abs(price).mean()) for price in bus_prices(site, conditions).values()]
-        paid = [price for price in prices if 0 < price < site.top_shed_price] or [_FREE_ENERGY * firm_price(site)]
-        price_per_kw = site.schedule.real_time.movement_cost * float(np.mean(paid))
-        return movement_signals({name: order.kw for name, order in last.items()}, price_per_kw)
 
     def _state_for(self, grid: TimeGrid, series: dict[str, Vector]) -> PlantState:
         """The present state, or for a grid that starts later where today's plan means to be by then."""

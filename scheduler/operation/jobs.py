@@ -80,6 +80,8 @@ class JobResult:
     outlook: Trajectory | None = None
     wanted_units: tuple[str, ...] = ()
     """Units that stand idle while load is shed, where starting them would serve more of it."""
+    wanted_from: int | None = None
+    """When that load would first be shed."""
     started_units: tuple[str, ...] = ()
     """Units that run beyond their commitment, for that reason."""
 
@@ -141,6 +143,7 @@ def _dispatch(job: Job) -> JobResult:
         margin=done.margin,
         outlook=outlook,
         wanted_units=done.wanted_units,
+        wanted_from=done.wanted_from,
         started_units=done.started_units,
     )
 

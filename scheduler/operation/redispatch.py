@@ -9,7 +9,7 @@ from config.site import Site
 from forecasts.grid import Vector
 from models.block import Extension, in_service
 from models.conditions import Conditions, Target
-from models.constraints.load_first import LOSS_LIMIT, firm_price, limit_loss, loss
+from models.constraints.load_first import LOSS_LIMIT, firm_price, first_loss, limit_loss, loss
 from models.rolling.direction import DIRECTION, keep_direction
 from models.rolling.extra_starts import COMMITTED, keep_committed
 from models.rolling.margin import Margin, take_margin
@@ -68,6 +68,7 @@ class Redispatched:
     margin: Margin | None
     unreachable: tuple[Miss, ...]
     wanted_units: tuple[str, ...]
+    wanted_from: int | None
     started_units: tuple[str, ...]
 
 
@@ -76,7 +77,8 @@ def redispatch(task: Redispatch) -> Redispatched:
     conditions = replace(task.conditions, state=task.held_back.counted_in(task.conditions.state))
     schedule, wanted, started = _solve(task, conditions), list[str](), list[str]()
     tolerance = schedule.resolution_kw * firm_price(site)
-    if loss(schedule) > tolerance:
+    shed_from = first_loss(schedule) if loss(schedule) > tolerance else None
+    if shed_from is not None:
         # Prices alone cannot rank load first: a shed kWh may fill a tank with three, through a heat pump.
         least = loss(task.solve(_unsteered(task.conditions)))
         if least > tolerance and (wanted := _wanted_units(task, least - tolerance)):
@@ -102,7 +104,9 @@ def redispatch(task: Redispatch) -> Redispatched:
         for miss in schedule.misses
         if miss.kind == "end_target" and miss.amount > _NOTED_SHARE * conditions.targets[miss.device].kwh
     )
-    return Redispatched(conditions, schedule, margin, unreachable, tuple(wanted), tuple(started))
+    return Redispatched(
+        conditions, schedule, margin, unreachable, tuple(wanted), shed_from if wanted else None, tuple(started)
+    )
 
 
 def _unsteered(conditions: Conditions) -> Conditions:

@@ -112,7 +112,11 @@ def test_a_unit_that_is_read_stopped_stays_off_for_its_minimum_time(begin, stopp
         250,
     )
     assert events(rig, "following") == ["chp is off although it was told to run. It is planned as off until 12:05."]
-    rig = restarted(rig.later(1))
+    assert list(rig.get("status")["troubles"]) == ["following.chp"]
+    assert [rig.metric("device_following", device=name) for name in ("chp", "boiler")] == [0, 1]
+    state = rig.later(1).get("state")["devices"]["chp"]["on"]
+    assert [state[key] for key in ("value", "source", "age_seconds", "ordered")] == [False, "read", 60, False]
+    rig = restarted(rig)
     seen = until(
         rig, "12:00", lambda: (is_on(rig), list(rig.daemon.status.memory.tracker.not_following)), 23, **stopped
     )
@@ -191,15 +195,16 @@ def test_a_pinned_store_charges_until_it_is_full_and_then_rests(begin):
     assert powers == pytest.approx([-50, -50, -50, -10] + [0] * 9)
 
 
-@pytest.mark.parametrize("days", [1, 40])
+@pytest.mark.parametrize("days", [1, 500])
 def test_readings_count_after_the_clock_has_been_ahead(begin, days):
     rig = begin("clock-jump", "17:00")
     rig.post("pins", device="battery", kw=10, until=stamp(moment("19:00")))
     report(rig.jump(days * 1440), soc={"battery": 0.9}, series={"load_kw": 400})
+    rig.service.keep_house()
     report(rig.jump(1 - days * 1440), soc={"battery": 0.2}, series={"load_kw": 100})
     assert rig.daemon.status.memory.tracker.state.stored_kwh["battery"] == pytest.approx(80)
     assert (rig.later(4).kw("battery", "power"), rig.kw("works", "power")) == (10, pytest.approx(-100, abs=5))
-    assert len(events(rig, "clock")) == 2
+    assert (len(events(rig, "clock")), len(events(rig, "pin"))) == (2, 1)
     report(rig := restarted(rig), soc={"battery": 0.21})
     assert rig.daemon.status.memory.tracker.state.stored_kwh["battery"] == pytest.approx(84)
 

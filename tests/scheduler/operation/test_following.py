@@ -185,3 +185,10 @@ def test_a_pin_keeps_to_the_ramp_and_the_minimum_load(tmp_path):
     plant.controller.pin("engine", 10, plant.now)
     plant.solve()
     assert [plant.kw("engine")[0], *(plant.report(5).kw("engine")[0] for _ in range(3))] == [70, 50, 40, 40]
+
+
+def test_a_small_turn_is_left_to_the_tank_and_a_large_one_is_made_at_once(tmp_path):
+    devices = {"gas": GAS, "boiler": burner(100), "tank": store(1000, bus="heat"), "rooms": load("heat", "heat")}
+    plant = Operator(tmp_path, devices, {"heat": [50] * 48}, schedule={"day_ahead": {"horizon": "6h"}})
+    powers = [plant.report(5, series={"heat": kw}).kw("boiler")[0] for kw in (52, 51, 52, 50.5, 52, 20)]
+    assert powers[:5] == sorted(powers[:5]) and powers[5] < 40

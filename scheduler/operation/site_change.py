@@ -1,0 +1,37 @@
+"""Fits the controller's memory to a site whose devices have changed."""
+
+from dataclasses import replace
+
+from config.site import Site
+from models.catalogue import devices_in
+from models.conditions import Pin
+from models.interface import DispatchClass
+from models.rolling.trajectory import complete_state
+from scheduler.operation.fallback import fits_site
+from scheduler.operation.jobs import Job
+from scheduler.operation.memory import Memory
+from scheduler.operation.setpoints import Setpoints
+
+
+def fit_memory(site: Site, memory: Memory) -> None:
+    """Drops the schedules, orders and state that do not fit the site's present devices."""
+    orders = memory.orders
+    memory.tracker.state = complete_state(site, memory.tracker.state)
+    memory.tracker.keep_only(site)
+    memory.plans = {day: run for day, run in memory.plans.items() if fits_site(site, run)}
+    memory.rolling = {source: run for source, run in memory.rolling.items() if fits_site(site, run)}
+    days = memory.plans if site.schedule.standby else {}
+    memory.running = {day: running for day, running in memory.running.items() if day in days}
+    orders.outages = {name: outage for name, outage in orders.outages.items() if name in site.devices}
+    orders.pins = {name: pin for name, pin in orders.pins.items() if name in site.devices}
+
+
+def holding(job: Job, last: Setpoints) -> Job:
+    """A real-time job in which the devices that had setpoints are pinned at them, for the safe rule."""
+    steered = devices_in(job.site, DispatchClass.DISPATCHABLE, DispatchClass.STORAGE, DispatchClass.DEFERRABLE)
+    pins = {
+        name: Pin(kw, (0,))
+        for name, device in job.site.devices.items()
+        if name in (*steered, *last.curtailed) and (kw := last.devices.get(name, {}).get(device.main_bus)) is not None
+    }
+    return replace(job, conditions=replace(job.conditions, pins=pins | job.conditions.pins))
