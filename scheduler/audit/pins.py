@@ -74,7 +74,12 @@ def device_span(setpoint: Setpoint, limits: Limits, level: Level | None) -> Span
     is_sure = limits.can_always_give if gives else limits.can_always_draw and not setpoint.has_lost_a_feed
     sure_kw = abs(wanted) * is_sure
     if level and limits.store:
-        sure_kw = min(sure_kw, _room_kwh(setpoint, limits.store, level, gives) * 3600 / setpoint.step_seconds)
+        room_kw = _room_kwh(setpoint, limits.store, level, gives) * 3600 / setpoint.step_seconds
+        # The run before took the whole of its step to be still ahead, so it may have the store full or empty too soon.
+        entry, held = setpoint.entry, setpoint.held
+        if held.end < min(entry.step_end, entry.step_start + entry.rerun_seconds):
+            room_kw = max(room_kw - abs(wanted), 0.0)
+        sure_kw = min(sure_kw, room_kw)
     most_kw = abs(wanted) + limits.increment_kw if wanted else 0.0
     return (sure_kw, most_kw) if gives else (-most_kw, -sure_kw)
 

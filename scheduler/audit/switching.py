@@ -68,6 +68,16 @@ class Switching:
     def _is_past_start_time(self, reading: StoredReading, commitment: Commitment) -> bool:
         return reading.time >= self.ordered_at + commitment.start_time.total_seconds()
 
+    def _never_stopped(self, setpoint: Setpoint, commitment: Commitment) -> bool:
+        """Read running since the order to stop, or just before it if it has ignored such orders."""
+        if self.has_obeyed or not (self.reading and self.reading.value):
+            return False
+        is_recent = (
+            setpoint.held.start
+            <= self.ordered_at + commitment.start_time.total_seconds() + setpoint.entry.rerun_seconds
+        )
+        return self.reading.time > self.ordered_at or (is_recent and setpoint.name in setpoint.entry.not_following)
+
     def _check_minimum_time(self, setpoint: Setpoint, commitment: Commitment) -> None:
         name, stops = setpoint.name, self.is_on
         if not (least := commitment.min_up_time if stops else commitment.min_down_time):
@@ -79,6 +89,8 @@ class Switching:
         # The run may have taken over a state that the plant has left again since.
         read = setpoint.held.due.read_on.get(name) if setpoint.held.due else None
         if read and bool(read.value) != stops and not self.was_ordered and read.time > self.ordered_at:
+            return
+        if not stops and self._never_stopped(setpoint, commitment):
             return
         lasted, limit = setpoint.held.start - self.switched_at, least.total_seconds()
         if lasted < limit - _SLACK_SECONDS:

@@ -19,7 +19,7 @@ class Order:
     on: bool | None = None
     cap_kw: float | None = None
     switched_at: float | None = None
-    """When it was last started, stopped or taken out of service. Older readings say nothing of the present."""
+    """When it was last started, stopped, dropped or taken out of service. Older readings say nothing of the present."""
     is_switching: bool = False
     """No reading has yet shown that start or stop."""
 
@@ -35,6 +35,8 @@ class StepLevels:
     """The step's start."""
     lowest: float
     highest: float
+    is_published: bool = False
+    """Whether the step has had a setpoint."""
 
     def reach(self, ramp_kw: float, least_kw: float) -> tuple[float, float]:
         """The range of the next setpoint. A start may also cross the minimum load."""
@@ -44,8 +46,8 @@ class StepLevels:
         return replace(self, lowest=min(self.lowest, kw), highest=max(self.highest, kw))
 
     def with_reading(self, kw: float, ramp_kw: float, least_kw: float, rated_kw: float) -> Self:
-        """A reading that the setpoints cannot explain takes their place."""
+        """A reading that the setpoints cannot explain takes their place. Noise moves no setpoint that stands."""
         (low, high), noise = self.reach(ramp_kw, least_kw), min(NOISE * rated_kw, ramp_kw / 2)
         if low - noise <= kw <= high + noise:
-            return self.including(min(max(kw, low), high))
+            return self.including(min(max(kw, low), high) if self.is_published else kw)
         return replace(self, lowest=kw, highest=kw)

@@ -1,5 +1,6 @@
 """The setpoints that are published at each moment, and the record of them in the state estimate."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 from config.devices import Unit
@@ -32,7 +33,7 @@ def published(site: Site, memory: Memory, now: float) -> Setpoints | None:
         per_level = model_of(site, name).offer(run.step_at(now)).kw_per_level
         for bus, each in per_level.items():
             before, devices[name][bus] = devices[name][bus], kw * each / abs(per_level[site.devices[name].main_bus])
-            pass_to_supply(site, devices, bus, before - devices[name][bus])
+            pass_to_supply(site, devices, bus, before - devices[name][bus], memory.orders.outages)
     on = setpoints.on | {name: on for name, (on, _) in corrections.items() if name in setpoints.on}
     return replace(setpoints, devices=devices, on=on, time=step.start, valid_until=min(step.end, setpoints.valid_until))
 
@@ -47,16 +48,17 @@ def unit_corrections(site: Site, memory: Memory, run: Run, now: float) -> dict[s
     dropped = {miss.device for miss in schedule.misses if miss.kind in ("ramp", "min_load")}
     for name, limits in limited_units(site, memory.tracker, now, conditions).items():
         pin = conditions.pins.get(name)
-        if name in out or _is_in_maintenance(site, name, conditions) or (pin and not pin.kw):
+        if name in out or _is_in_maintenance(site, name, conditions) or (pin and not pin.kw and limits.unit.commitment):
             continue
         planned_on = name not in schedule.commitment or bool(schedule.commitment[name][t])
         on, planned = planned_on, abs(float(schedule.dispatch[name][limits.unit.main_bus][t]))
         if on != limits.is_on and not pin and limits.step_start < limits.free_from() - SLACK_SECONDS:
             on = limits.is_on
         low, high = limits.reach()
-        if name in dropped or (run.source == "safe_rule" and out):
-            low = 0.0  # It may have lost its fuel.
-        low = min(max(low, 0.0 if planned_on else limits.least_kw), limits.rated_kw)
+        if name in dropped or _may_lack_fuel(site, limits.unit, out):
+            low = 0.0
+        else:
+            low = min(max(low, 0.0 if planned_on else limits.least_kw), limits.rated_kw)
         kw = min(max(planned, low), high) if on else 0.0
         if on != planned_on or abs(kw - planned) > 10 * schedule.resolution_kw:
             corrections[name] = (on, kw)
@@ -117,19 +119,29 @@ def note_published(site: Site, memory: Memory) -> Setpoints | None:
         if site.daemon.shadow and (is_read or tracker.fresh(site, tracker.readings.power_kw.get(name))):
             continue
         if name in units and units[name].unit.ramp_kw_per_hour:
-            tracker.levels[name] = _including(levels[name], units[name], abs(kw), is_out)
+            _note_level(tracker, units[name], levels[name], abs(kw), is_out)
     return setpoints
+
+
+def _may_lack_fuel(site: Site, unit: Unit, out: Collection[str]) -> bool:
+    """Whether something that could feed one of its inputs is out."""
+    inputs = {bus for _, bus in unit.bus_references()} - set(unit.source_buses())
+    failed = [site.devices[name] for name in out]
+    return any(device.most_fed_kw(bus) for device in failed for _, bus in device.bus_references() if bus in inputs)
 
 
 def _is_in_maintenance(site: Site, name: str, step: Conditions) -> bool:
     return not in_service(site, name, replace(step, outages={}))[0]
 
 
-def _including(levels: StepLevels | None, limits: UnitLimits, kw: float, is_out: bool) -> StepLevels:
-    """A unit that had to drop ramps from where it fell to."""
-    if levels is None or is_out or kw < levels.highest - 1.001 * limits.ramp_kw - limits.least_kw * (not kw):
-        return StepLevels(limits.step_start, kw, kw)
-    return levels.including(kw)
+def _note_level(tracker: Tracker, limits: UnitLimits, levels: StepLevels | None, kw: float, is_out: bool) -> None:
+    """A unit that had to drop ramps from where it fell to, whatever was read before."""
+    name = limits.name
+    if levels and kw < levels.highest - 1.001 * limits.ramp_kw - limits.least_kw * (not kw):
+        levels, tracker.ordered[name] = None, replace(tracker.ordered[name], switched_at=tracker.time)
+    if levels is None or is_out:
+        levels = StepLevels(limits.step_start, kw, kw)
+    tracker.levels[name] = replace(levels.including(kw), is_published=True)
 
 
 def _ratings(site: Site, run: Run, step: Conditions) -> dict[str, float]:

@@ -56,9 +56,9 @@ def setpoints_of(
     )
 
 
-def pass_to_supply(site: Site, devices: dict[str, dict[str, float]], bus: str, kw: float) -> None:
+def pass_to_supply(site: Site, devices: dict[str, dict[str, float]], bus: str, kw: float, out: Collection[str]) -> None:
     """Has a bus's busiest supply give so much more, as local control will."""
-    if supplies := [name for name in devices_in(site, DispatchClass.SLACK) if bus in devices[name]]:
+    if supplies := [name for name in devices_in(site, DispatchClass.SLACK) if bus in devices[name] and name not in out]:
         devices[max(supplies, key=lambda name: abs(devices[name][bus]))][bus] += kw
 
 

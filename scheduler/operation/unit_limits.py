@@ -44,7 +44,9 @@ class UnitLimits:
         reading = tracker.fresh(self.site, tracker.readings.on.get(self.name))
         if self.is_on or not (order and order.is_switching and reading and reading.value):
             return False
-        return self.name in tracker.not_following or reading.time > (order.switched_at or 0)
+        told_at, commitment = order.switched_at or 0.0, self.unit.commitment
+        is_recent = commitment is not None and (tracker.time or 0) <= told_at + commitment.start_time.total_seconds()
+        return reading.time > told_at or (is_recent and self.name in tracker.not_following)
 
     def levels(self) -> StepLevels | None:
         """None where it has no ramp limit, or nothing is known of its output."""
@@ -61,7 +63,7 @@ class UnitLimits:
             return StepLevels(start, 0.0, 0.0)
         if order is None or (self.site.daemon.shadow and reading):
             known = tracker.state.output_kw.get(self.name)
-            return None if known is None else StepLevels(start, *2 * [max(known, self.least_kw)])
+            return None if known is None else StepLevels(start, kw := max(known, self.least_kw), kw)
         levels = StepLevels(start, abs(order.kw), abs(order.kw))
         return self.with_reading(levels, reading.value, reading.time) if reading else levels
 

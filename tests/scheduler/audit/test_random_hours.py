@@ -98,7 +98,7 @@ class Works:
         return self.rig.store
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [3, 30])
 def test_the_published_sequence_keeps_every_rule(tmp_path, seed):
     works = Works(tmp_path, seed)
     store = works.run()

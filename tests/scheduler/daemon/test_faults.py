@@ -212,7 +212,7 @@ def test_readings_count_after_the_clock_has_been_ahead(begin, days):
 def test_a_minimum_up_time_counts_from_the_moment_of_the_start(begin):
     rig = begin("min-up-cut-short", "10:00").later(50)
     rig.post("outages", device="boiler", until=stamp(moment("11:00")))
-    assert is_on(rig.work())
+    assert is_on(rig.work(hold=["day_ahead"]).work())
     seen = until(rig, "13:00", lambda: is_on(rig), minutes=5)
     assert [clock for clock, on in seen.items() if not on] == ["12:50", "12:55", "13:00"]
 
