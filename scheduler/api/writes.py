@@ -8,7 +8,7 @@ from fastapi.security import HTTPBearer
 from config.suggest import suggest
 from forecasts.feeds import PushedForecast
 from scheduler.daemon.documents import outages_json, pins_json
-from scheduler.daemon.inbox import DeviceName, OutageReport, PinRequest, Withdrawal
+from scheduler.daemon.inbox import DeviceName, OutageReport, PinRequest
 from scheduler.daemon.service import Service
 from scheduler.operation.measurement import Measurement
 
@@ -62,11 +62,11 @@ def write_routes(service: Service) -> APIRouter:
     @router.delete("/forecasts")
     def withdraw_all() -> dict[str, Any]:
         """Withdraws all that was pushed, so that the feeds count again. It is safe to repeat."""
-        return {"withdrawn": inbox.withdraw(Withdrawal())}
+        return {"withdrawn": inbox.withdraw(None)}
 
     @router.delete("/forecasts/{series:path}")
     def withdraw(series: str) -> dict[str, Any]:
         """Withdraws what was pushed for one series."""
-        return {"withdrawn": inbox.withdraw(Withdrawal(series=series[:1000]))}
+        return {"withdrawn": inbox.withdraw(series)}
 
     return router

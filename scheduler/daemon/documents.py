@@ -18,6 +18,7 @@ def setpoints_json(status: Status, setpoints: Setpoints) -> dict[str, Any]:
         "devices": {name: {bus: kw + 0.0 for bus, kw in flows.items()} for name, flows in setpoints.devices.items()},
         "on": setpoints.on,
         "curtailed": setpoints.curtailed,
+        "caps": setpoints.caps,
         "surplus": setpoints.surplus,
         "source": setpoints.source,
         "estimated": setpoints.estimated,

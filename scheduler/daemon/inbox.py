@@ -19,6 +19,7 @@ from scheduler.operation.measurement import Measurement
 from scheduler.store.errors import StoreError
 
 Result = TypeVar("Result")
+_LONGEST_WITHDRAWAL = 10_000
 _LONGEST_ORDER_SECONDS = 10 * 366 * 86400
 
 
@@ -39,8 +40,8 @@ class PinRequest(DeviceName):
 
 
 class Withdrawal(Message):
-    series: str | None = Field(None, max_length=1000)
-    """Default: all."""
+    withdraw: str | None
+    """A series, or null for all."""
 
 
 @dataclass(frozen=True)
@@ -89,9 +90,9 @@ class Inbox:
     def push(self, forecast: PushedForecast) -> None:
         self._change_forecast(lambda feeds: feeds.push(forecast, self.core.clock.now()))
 
-    def withdraw(self, which: Withdrawal) -> list[str]:
+    def withdraw(self, series: str | None) -> list[str]:
         """Returns the series that had pushed values."""
-        if withdrawn := self._change_forecast(lambda feeds: feeds.withdraw(which.series)):
+        if withdrawn := self._change_forecast(lambda feeds: feeds.withdraw(series)):
             with self.core.adjusting() as change:
                 change.tell("forecast", f"The pushed forecast of {', '.join(withdrawn)} is withdrawn")
         return withdrawn
@@ -113,9 +114,17 @@ class Inbox:
             "measurements": partial(_deliver, Measurement, self.measure),
             "outages": partial(_deliver, OutageReport, self.report_outage),
             "outages/end": partial(_deliver, DeviceName, self.end_outage),
-            "forecasts": partial(_deliver, PushedForecast, self.push),
-            "forecasts/withdraw": partial(_deliver, Withdrawal, self.withdraw),
+            "forecasts": self._push_or_withdraw,
         }
+
+    def _push_or_withdraw(self, payload: bytes) -> None:
+        """They share a topic, since a broker's access list may refuse a new one."""
+        try:
+            withdrawal = Withdrawal.model_validate_json(payload[:_LONGEST_WITHDRAWAL])
+        except ValidationError:
+            _deliver(PushedForecast, self.push, payload)
+        else:
+            self.withdraw(withdrawal.withdraw)
 
     def _end(self, order: OutageReport | PinRequest, now: float) -> tuple[float | None, str]:
         if order.until is None:

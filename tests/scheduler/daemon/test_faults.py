@@ -149,6 +149,7 @@ def test_a_forecast_that_changes_much_brings_a_new_plan_and_can_be_withdrawn(beg
     assert rig.http.delete("/api/v1/forecasts/prize").status_code == 422
     assert rig.http.delete("/api/v1/forecasts/price").json() == {"withdrawn": ["price"]}
     assert rig.http.delete("/api/v1/forecasts").json() == {"withdrawn": []}
+    push_price(rig, 0.02).service.inbox.topics()["forecasts"](b'{"withdraw": null}')
     assert set(restarted(rig.work()).get("schedules/real_time")["series"]["price"]) == {0.30}
 
 

@@ -1,11 +1,16 @@
 """A short horizon must act as if it saw the rest of the day."""
 
+from datetime import timedelta
+
 import numpy as np
 import pytest
 
 from config.errors import InputError
 from config.loader import load_site
-from forecasts.grid import local_midnight
+from forecasts.grid import TimeGrid, local_midnight
+from models.audit import require_sound
+from models.conditions import Conditions
+from models.solving.dispatch import dispatch
 from scheduler.operation.measurement import Measurement
 from tests.operating import GAS, HOUR, HOURLY, Loop, at, burner, grid, load, site_with, store, write_series
 from tests.support import MIDNIGHT, SWAP_PARK
@@ -147,3 +152,14 @@ def test_a_peak_that_only_the_whole_day_repays_is_taken_at_once(tmp_path):
 def test_load_is_not_shed_to_avoid_a_peak_charge(tmp_path):
     devices = {"grid": grid(peak_charge={"price_per_kw": 200}), "load": load(100)}
     assert Loop(site_with(tmp_path, devices)).solve().devices["load"] == {"power": pytest.approx(-100)}
+
+
+@pytest.mark.parametrize(("interval", "peak_kw"), [("5min", 400), ("15min", 200), ("1h", 125)])
+def test_a_plan_pays_for_the_highest_mean_over_a_billing_interval(tmp_path, interval, peak_kw):
+    supply = grid(0, peak_charge={"price_per_kw": 2, "interval": interval})
+    site = site_with(tmp_path, {"grid": supply, "load": load("kw", shed_price=500)})
+    steps = TimeGrid.between(MIDNIGHT, MIDNIGHT + HOUR, timedelta(minutes=5), site.timezone)
+    conditions = Conditions(steps, {"kw": np.array([100.0] * 5 + [400] + [100] * 6)})
+    schedule = dispatch(site, conditions)
+    require_sound(site, conditions, schedule)
+    assert schedule.cost == pytest.approx(2 * peak_kw)
