@@ -12,6 +12,7 @@ from scheduler.operation.memory import BeforeJump, Memory
 from scheduler.operation.orders import Orders, PinOrder, ReportedOutage
 from scheduler.operation.peaks import is_same_month
 from scheduler.operation.readings import Reading
+from scheduler.operation.tracker import step_at
 
 Timed = TypeVar("Timed", ReportedOutage, PinOrder)
 
@@ -32,7 +33,12 @@ def set_back(site: Site, memory: Memory, now: float) -> None:
     before = tracker.time or now
     by, tracker.time = now - before, now
     tracker.ordered = {
-        name: replace(order, since=order.since + by, switched_at=order.switched_at and order.switched_at + by)
+        name: replace(
+            order,
+            since=order.since + by,
+            switched_at=order.switched_at and order.switched_at + by,
+            first_at=order.first_at + by,
+        )
         for name, order in tracker.ordered.items()
     }
     following.departures = {
@@ -42,23 +48,19 @@ def set_back(site: Site, memory: Memory, now: float) -> None:
         tracker.update(month_peak_kw=dict.fromkeys(tracker.state.month_peak_kw, 0.0))
     if (kept := memory.before_jump) and -by > (kept.end - kept.start) / 2 and now > kept.start - 60:
         _undo(site, memory, kept, before, max(now, kept.start))
+        memory.before_jump = None
     # The plant's clock may have been right all along, so its next readings count whatever they say.
     earlier = now - site.schedule.real_time.step.total_seconds()
     tracker.read_at = {part: min(at, earlier) for part, at in tracker.read_at.items()}
     for kind in (readings.power_kw, readings.on, readings.series):
         kind |= {name: Reading(one.value, earlier) for name, one in kind.items() if one.time > earlier}
-    tracker.levels, tracker.meters, following.mismatches, readings.level_kwh, readings.set_aside_kwh = (
-        {},
-        {},
-        {},
-        {},
-        {},
-    )
+    tracker.levels = {name: replace(one, step=step_at(site, now).start) for name, one in tracker.levels.items()}
+    tracker.meters, following.mismatches, readings.level_kwh, readings.set_aside_kwh = {}, {}, {}, {}
     orders.outages = {name: replace(one, since=min(one.since, now)) for name, one in orders.outages.items()}
     orders.pins = {name: replace(one, since=min(one.since, now)) for name, one in orders.pins.items()}
     memory.plans = {day: run for day, run in memory.plans.items() if run.time <= now}
     memory.rolling = {source: run for source, run in memory.rolling.items() if run.time <= now}
-    memory.running, memory.not_before, memory.no_standby_until, memory.before_jump = {}, {}, 0.0, None
+    memory.running, memory.not_before, memory.no_standby_until = {}, {}, 0.0
 
 
 def _undo(site: Site, memory: Memory, kept: BeforeJump, ahead: float, now: float) -> None:

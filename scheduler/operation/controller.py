@@ -25,7 +25,7 @@ from scheduler.operation.publishing import advance, note_published, published
 from scheduler.operation.reasons import Cause
 from scheduler.operation.safe_rule import safe_schedule
 from scheduler.operation.setpoints import Setpoints
-from scheduler.operation.site_change import fit_memory, holding
+from scheduler.operation.site_change import fit_memory, holding, plans_differ
 from scheduler.operation.tracker import Tracker, step_at
 
 _RETRY_SECONDS = 300
@@ -58,7 +58,7 @@ class Controller:
 
     def accept(self, job: Job, result: JobResult, now: float | None = None) -> None:
         """Takes a job's result, which is in force from `now`. That defaults to the last moment that it knows of."""
-        self._queue.running.discard(job.key)
+        self._queue.finish(self.memory, job)
         self._advance(self._now(job.time) if now is None else now)
         memory = self.memory
         run = Run(job.level, job.time, job.reason, job.conditions, replace(result, outlook=None), job.stand_ins)
@@ -68,6 +68,8 @@ class Controller:
         if job.day:
             memory.plans[job.day] = run
             memory.running.pop(job.day, None)
+            if plans_differ(job.site, self.site):
+                memory.stale_plans[job.day] = Cause.SITE_CHANGED.reason()
             self._queue.failures.pop(job.day, None)
             self._queue.outlook_is_stale = True
             if run.trajectory.start <= self._now(job.time):
@@ -90,7 +92,7 @@ class Controller:
 
         Returns "fallback" if a setpoint covers the present all the same.
         """
-        self._queue.running.discard(job.key)
+        self._queue.finish(self.memory, job)
         self._advance(self._now(job.time) if now is None else now)
         memory, now = self.memory, self._now(-math.inf)
         if job.day:
@@ -184,6 +186,7 @@ class Controller:
             raise InputError(Problem("must be a finite power in kW", place="kw"))
         self._advance(now)
         self.pins[device] = PinOrder(kw, now, until)
+        self.memory.tracker.following.departures.pop(device, None)  # The operator knows better, so it is tried again.
         self._queue.rerun(Cause.PINNED.reason(device))
 
     def unpin(self, device: str, now: float) -> bool:
@@ -209,8 +212,7 @@ class Controller:
             job = JobBuilder(self.site, self.feeds, self.memory, now).rolling("real_time", changed, None, False)
             if not job.problem:
                 self.apply_safe_rule(holding(job, last), str(changed), now)
-        aside = {"name", "feeds", "planning", "daemon"}
-        if before.model_dump(exclude=aside) != self.site.model_dump(exclude=aside):
+        if plans_differ(before, self.site):
             self.memory.stale_plans = dict.fromkeys(self.memory.plans, changed)
             self.memory.not_before.clear()
         self._queue.rerun(changed)
@@ -239,6 +241,7 @@ class Controller:
     def restore(self, snapshot: str | bytes) -> None:
         """Loads a snapshot, or raises pydantic's ValidationError and changes nothing."""
         self.memory = adapter(Memory).validate_json(snapshot)
+        self.memory.stale_plans, self.memory.recommitting = self.memory.recommitting | self.memory.stale_plans, {}
         if (time := self.memory.tracker.time) is not None:
             self._published_until = step_at(self.site, time).end
         fit_memory(self.site, self.memory)

@@ -32,8 +32,11 @@ def blameless_kw(
         (floor, ceiling), level, margin = store.limits_kwh(), store.energy_kwh(state), NOISE * store.full_kwh(state)
         if (level <= floor + margin and off_by < 0) or (level >= ceiling - margin and off_by > 0):
             return order.kw
-    imbalance = _imbalance_kw(site, model.spec.main_bus, planned, actual)
-    return kw - min(max(imbalance, min(off_by, 0.0)), max(off_by, 0.0))
+    per_level, main = model.offer(planned).kw_per_level, model.spec.main_bus
+    needed = [
+        _imbalance_kw(site, bus, planned, actual) * per_level[main] / each for bus, each in per_level.items() if each
+    ]
+    return kw - max((min(max(one, min(off_by, 0.0)), max(off_by, 0.0)) for one in needed), key=abs, default=0.0)
 
 
 def _imbalance_kw(site: Site, bus: str, planned: Conditions, actual: Conditions) -> float:

@@ -106,13 +106,14 @@ class Following:
         told = (order.kw, order.before_kw) if reading.time < order.since + step else (order.kw,)
         off_by = kw - min(max(kw, min(told)), max(told))
         # A unit that counts its ramp from its readings is never told more than one step's ramp beyond them.
-        if abs(off_by) <= (min(tolerance, max(ramp_kw / 2, NOISE * order.rated_kw)) if ramp_kw else tolerance):
-            if abs(kw - order.kw) <= tolerance and (not ramp_kw or abs(kw - order.kw) <= ramp_kw / 2):
+        near = min(tolerance, max(ramp_kw / 2, NOISE * order.rated_kw)) if ramp_kw else tolerance
+        if abs(off_by) <= near:
+            if abs(kw - order.kw) <= near:
                 self.mismatches.pop(name, None)
                 was = self.departures.get(name)
                 self.agree(site, name, reading.time, abs(kw - ((was and was.kw) or 0.0)) > tolerance, ("stuck",))
             return
-        mismatch, longest = self.mismatches.get(name), max(site.schedule.stale_after.total_seconds(), 2 * step)
+        mismatch, longest = self.mismatches.get(name), longest_gap_seconds(site)
         is_same = mismatch and mismatch.is_above == (off_by > 0) and reading.time - mismatch.last_time <= longest
         first = mismatch.first if mismatch and is_same else reading
         self.mismatches[name] = Mismatch(first, reading.time, off_by > 0)
@@ -126,3 +127,8 @@ class Following:
 
 def tolerance_kw(site: Site, order: Order) -> float:
     return site.schedule.following.tolerance * max(order.rated_kw, abs(order.kw))
+
+
+def longest_gap_seconds(site: Site) -> float:
+    """Between two readings that still make a run."""
+    return 2 * max(site.schedule.stale_after, site.schedule.real_time.step).total_seconds()

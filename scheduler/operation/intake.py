@@ -9,7 +9,7 @@ from models.catalogue import devices_in
 from models.conditions import Conditions, PlantState
 from models.rolling.ramps import min_load_share
 from scheduler.operation.expected_power import STEERED, blameless_kw
-from scheduler.operation.following import Kind, tolerance_kw
+from scheduler.operation.following import Kind, longest_gap_seconds, tolerance_kw
 from scheduler.operation.measurement import Measurement
 from scheduler.operation.ordered import NOISE, Order, StepLevels
 from scheduler.operation.peaks import between_readings, is_same_month
@@ -20,6 +20,10 @@ from scheduler.operation.units import minimum_seconds
 
 # Of its minimum load. A meter never reads quite zero.
 _RUNNING_SHARE = 0.1
+# A cloud can come between two readings that are further apart.
+_SAME_MOMENT_SECONDS = 10
+# For a converter with no commitment to answer the first setpoint that it gets.
+_FIRST_ANSWER_SECONDS = 180
 
 
 @dataclass
@@ -43,17 +47,18 @@ class Intake:
         readings.series |= self._newest("series", measurement.series)
         self._take_levels_and_totals(measurement, in_force)
         power = self._newest("power_kw", measurement.power_kw)
+        is_fresh = self.now - self.taken <= self.site.schedule.stale_after.total_seconds()
         for name, reading in self._newest("units", self._running(measurement)).items():
             readings.on[name] = reading
-            if name not in self.out:
+            if name not in self.out and is_fresh:
                 self._take_on(name, bool(reading.value))
-        self._take_ramps(power)
+        self._take_ramps(power if is_fresh else {})
         steered, units = devices_in(self.site, *STEERED), self.site.devices_of(Unit)
         for name, reading in power.items():
             order = self.tracker.ordered.get(name)
             if name in self.site.peak_charges:
                 self._count_import(name, reading, measurement)
-            if order and name in steered and name not in self.out and not self.site.daemon.shadow:
+            if is_fresh and order and name in steered and name not in self.out and not self.site.daemon.shadow:
                 self._compare(name, order, reading)
         readings.power_kw |= power
         read = [name for name in power if name in units and self.tracker.power_read(self.site, name)]
@@ -109,16 +114,31 @@ class Intake:
             tracker.state = replace(tracker.state, co2_today_kg=present.co2_today_kg)
 
     def _running(self, measurement: Measurement) -> dict[str, float]:
-        """Whether units are on: as reported, or else as the power of one with a minimum load shows."""
-        running = {}
-        for name, unit in self.site.committed_units.items():
-            order = self.tracker.ordered.get(name)
-            rated_kw = unit.capacity_kw if isinstance(unit.capacity_kw, float) else order.rated_kw if order else 0.0
-            threshold = _RUNNING_SHARE * min_load_share(unit) * rated_kw
-            lacks_fuel = order and order.on and abs(order.kw) <= threshold
-            if threshold and name in measurement.power_kw and not lacks_fuel:
-                running[name] = float(abs(measurement.power_kw[name]) > threshold)
-        return running | {name: float(on) for name, on in measurement.on.items()}
+        """Whether units are on: as reported, or else as their power shows."""
+        shown = {
+            name: self._shown_by_power(name, kw)
+            for name, kw in measurement.power_kw.items()
+            if name in self.site.committed_units
+        }
+        reported = self._newest("on", {name: float(on) for name, on in measurement.on.items()})
+        return {name: float(on) for name, on in shown.items() if on is not None} | {
+            name: one.value for name, one in reported.items()
+        }
+
+    def _shown_by_power(self, name: str, kw: float) -> bool | None:
+        tracker, unit = self.tracker, self.site.committed_units[name]
+        order, before = tracker.ordered.get(name), tracker.readings.power_kw.get(name)
+        rated_kw = unit.capacity_kw if isinstance(unit.capacity_kw, float) else order.rated_kw if order else 0.0
+        threshold = max(_RUNNING_SHARE * min_load_share(unit), NOISE) * rated_kw
+        is_running = abs(kw) > threshold
+        may_idle = not min_load_share(unit) or (order and order.on and abs(order.kw) <= threshold)
+        if not threshold or (not is_running and may_idle and tracker.state.units[name].on):
+            return None
+        if tracker.is_fresh(self.site, f"on/{name}", self.taken):
+            # Power lags a start or a stop, so only a sudden change of it overrules the unit's own report.
+            has_changed = before is not None and (abs(before.value) > threshold) != is_running
+            return is_running if has_changed and not (order and self._is_in_start_time(name, order)) else None
+        return is_running
 
     def _take_on(self, name: str, on: bool) -> None:
         site, tracker, following = self.site, self.tracker, self.tracker.following
@@ -176,7 +196,7 @@ class Intake:
         before, parts = self.tracker.readings.power_kw.get(name), []
         if measurement.since:
             parts = [(reading.value, measurement.since.timestamp(), reading.time)]
-        elif before and reading.time - before.time <= self.site.schedule.stale_after.total_seconds():
+        elif before and reading.time - before.time <= longest_gap_seconds(self.site):
             parts = between_readings(before, reading)
         for kw, since, until in parts:
             self.tracker.count_import(self.site, "read", name, kw, since, until)
@@ -199,12 +219,18 @@ class Intake:
             and reading.time < (order.switched_at or 0) + unit.commitment.start_time.total_seconds()
         ):
             return
-        series = {key: one.value for key, one in tracker.readings.series.items() if tracker.fresh(site, one)}
+        series = {
+            key: one.value
+            for key, one in tracker.readings.series.items()
+            if abs(one.time - reading.time) <= _SAME_MOMENT_SECONDS
+        }
         kw = reading.value
         if not held:
             kw = blameless_kw(site, name, order, kw, self.planned, tracker.state, series)
-        before, nothing = tracker.readings.power_kw.get(name), NOISE * order.rated_kw
-        has_cut_out = bool(unit) and abs(reading.value) <= nothing and not (before and abs(before.value) <= nothing)
+        before, nothing = tracker.fresh(site, tracker.readings.power_kw.get(name)), NOISE * order.rated_kw
+        wait = min(_FIRST_ANSWER_SECONDS, site.schedule.real_time.step.total_seconds())
+        was_running = abs(before.value) > nothing if before else reading.time >= order.first_at + wait
+        has_cut_out = bool(unit) and abs(reading.value) <= nothing and was_running
         step_hours = site.schedule.real_time.step.total_seconds() / 3600
         ramp_kw = unit.ramp_kw_per_hour * step_hours if unit and unit.ramp_kw_per_hour else None
         following.compare(site, name, order, reading, kw, self.now, ramp_kw, has_cut_out)

@@ -40,6 +40,11 @@ class JobQueue:
             self.running.add(job.key)
         return job
 
+    def finish(self, memory: Memory, job: Job) -> None:
+        self.running.discard(job.key)
+        if job.day:
+            memory.recommitting.pop(job.day, None)
+
     def rerun(self, reason: Reason) -> None:
         """Makes both rolling levels due at once."""
         self.outlook_is_stale = True
@@ -102,7 +107,8 @@ class JobQueue:
             if (is_urgent or builder.now >= memory.not_before.get(day, 0)) and day not in self.running:
                 wait = site.schedule.day_ahead.recommit_after.total_seconds() if reason.is_recommit else 0
                 memory.not_before[day] = builder.now + wait
-                memory.stale_plans.pop(day, None)
+                if stale := memory.stale_plans.pop(day, None):
+                    memory.recommitting[day] = stale
                 method = self._method if self.failures[day] < _ROBUST_TRIES else "deterministic"
                 job = builder.day_ahead(day, reason, method)
                 if method != self._method:

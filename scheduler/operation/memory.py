@@ -79,6 +79,8 @@ class Memory:
     """The last good intraday and real-time runs, and the safe rule's while it is in force."""
     stale_plans: dict[date, Reason] = field(default_factory=dict)
     """Days that are to be planned again, each with the reason."""
+    recommitting: dict[date, Reason] = field(default_factory=dict)
+    """Those that are being planned again, in case the daemon stops first."""
     not_before: dict[date, float] = field(default_factory=dict)
     """When each day may next be planned."""
     real_time_failed: bool = False

@@ -22,6 +22,8 @@ class Order:
     """When it was last started, stopped, dropped or taken out of service. Older readings say nothing of the present."""
     is_switching: bool = False
     """No reading has yet shown that start or stop."""
+    first_at: float = 0.0
+    """Since when it has had setpoints without a break."""
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from scheduler.operation.tracker import Tracker, step_at
 from scheduler.operation.unit_limits import UnitLimits, limited_units
 from scheduler.operation.units import SLACK_SECONDS
 
-# Of the largest machine. At dawn a renewable's own output is no measure of its meter's error.
-_LEAST_RENEWABLE_RATING = 0.1
+# Of the site's largest flow or machine. At night a renewable's own output is no measure of its meter's error.
+_LEAST_RATING = 0.1
 
 
 def published(site: Site, memory: Memory, now: float) -> Setpoints | None:
@@ -77,6 +77,8 @@ def advance(site: Site, memory: Memory, now: float, published_until: float) -> N
         tracker.carry_to(site, end, memory.trajectory_at, memory.unavailable(start))
         if setpoints:
             _stand_in_for_readings(site, tracker, setpoints, start, end)
+        else:
+            tracker.ordered = {name: replace(order, first_at=end) for name, order in tracker.ordered.items()}
 
 
 def _stand_in_for_readings(site: Site, tracker: Tracker, setpoints: Setpoints, start: float, end: float) -> None:
@@ -101,14 +103,14 @@ def note_published(site: Site, memory: Memory) -> Setpoints | None:
     for name, rated_kw in _ratings(site, run, conditions).items():
         kw, on = setpoints.devices[name][site.devices[name].main_bus], setpoints.on.get(name)
         before = tracker.ordered.get(name)
-        order = before or Order(kw, now, kw, rated_kw)
+        order = before or Order(kw, now, kw, rated_kw, first_at=now)
         if abs(kw - order.kw) > run.result.schedule.resolution_kw:
             order = replace(order, kw=kw, since=now, before_kw=order.kw)
         order = replace(order, rated_kw=rated_kw, on=on, cap_kw=setpoints.caps.get(name))
         is_out = name in memory.orders.outages or _is_in_maintenance(site, name, conditions)
         # In shadow mode nothing obeys, so setpoints stand in only for what is not read.
         is_read = site.daemon.shadow and tracker.fresh(site, tracker.readings.on.get(name))
-        is_ordered = before is None or before.on != on or site.daemon.shadow or is_out
+        is_ordered = before is None or before.on != on or name not in tracker.following.departures or is_out
         if on is not None and on != tracker.state.units[name].on and is_ordered and not is_read:
             tracker.switch(name, on, now)
             order = replace(order, switched_at=now, is_switching=not is_out)
@@ -151,5 +153,7 @@ def _ratings(site: Site, run: Run, step: Conditions) -> dict[str, float]:
         ratings[name] = (
             first_value(device.rating, step) if isinstance(device, Unit) else model_of(site, name).size_kw(ranges)
         )
-    least = _LEAST_RENEWABLE_RATING * max(ratings.values(), default=0.0)
-    return ratings | {name: max(ratings[name], least) for name in devices_in(site, DispatchClass.INTERMITTENT)}
+    flows = (abs(kw).max() for flows in run.result.schedule.dispatch.values() for kw in flows.values())
+    least = _LEAST_RATING * float(max(*ratings.values(), *flows, 0.0))
+    weather = devices_in(site, DispatchClass.INTERMITTENT)
+    return {name: max(kw, least) if name in weather or not kw else kw for name, kw in ratings.items()}

@@ -6,8 +6,10 @@ from typing import Any
 
 from config.site import Site
 from forecasts.grid import TimeGrid
+from models.catalogue import devices_in
 from models.conditions import PlantState, UnitState
 from models.rolling.trajectory import Trajectory, follow, stand_still
+from scheduler.operation.expected_power import STEERED
 from scheduler.operation.following import Following
 from scheduler.operation.ordered import Order, StepLevels
 from scheduler.operation.peaks import IntervalMeter
@@ -87,13 +89,13 @@ class Tracker:
 
     def keep_only(self, site: Site) -> None:
         """Forgets the devices that the site no longer has."""
-        readings, following = self.readings, self.following
+        readings, following, steered = self.readings, self.following, devices_in(site, *STEERED)
         by_device: list[dict[str, Any]] = [self.ordered, self.levels, following.departures, following.mismatches]
         for entries in (*by_device, readings.power_kw, readings.on, readings.level_kwh, readings.set_aside_kwh):
             for name in entries.keys() - site.devices.keys():
                 del entries[name]
         for name, departure in list(following.departures.items()):
-            if site.daemon.shadow or (departure.kind != "stuck" and name not in site.committed_units):
+            if site.daemon.shadow or name not in (steered if departure.kind == "stuck" else site.committed_units):
                 del following.departures[name]
 
 

@@ -8,7 +8,7 @@ from config.site import Site
 from models.block import first_value
 from models.conditions import Conditions
 from models.rolling.ramps import min_load_share
-from scheduler.operation.ordered import StepLevels
+from scheduler.operation.ordered import NOISE, StepLevels
 from scheduler.operation.tracker import Tracker, step_at
 from scheduler.operation.units import minimum_seconds
 
@@ -74,8 +74,12 @@ class UnitLimits:
             return StepLevels(levels.step, kw, kw)
         if not self.is_on or (order and taken < (order.switched_at or taken)):
             return levels
+        noise_kw = NOISE * self.rated_kw
+        if order and noise_kw > self.ramp_kw / 2 and abs(kw - abs(order.kw)) <= noise_kw:
+            return levels  # The meter cannot tell one step's ramp, and its error would drag the setpoint along.
         if order:
-            moved = self.ramp_kw * max(self.step_start - taken, 0) / self._step_seconds
+            steps = max(self.step_start - taken, 0) / self._step_seconds
+            moved = self.ramp_kw * (math.ceil(steps) if taken < order.since < self.step_start else steps)
             kw = min(max(abs(order.kw), kw - moved), kw + moved)
         return levels.with_reading(kw, self.ramp_kw, self.least_kw, self.rated_kw)
 

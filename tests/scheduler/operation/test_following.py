@@ -192,3 +192,75 @@ def test_a_small_turn_is_left_to_the_tank_and_a_large_one_is_made_at_once(tmp_pa
     plant = Operator(tmp_path, devices, {"heat": [50] * 48}, schedule={"day_ahead": {"horizon": "6h"}})
     powers = [plant.report(5, series={"heat": kw}).kw("boiler")[0] for kw in (52, 51, 52, 50.5, 52, 20)]
     assert powers[:5] == sorted(powers[:5]) and powers[5] < 40
+
+
+def test_power_that_lags_a_unit_s_own_report_does_not_overrule_it(tmp_path):
+    plant = Operator(tmp_path, engine(min_down_time="2h", start_time="10min"), {"price": [1] + [0.01] * 47})
+    for kw in (0, 0, 90):
+        assert (plant.report(on={"engine": True}).report(power_kw={"engine": kw}).kw("engine"), plant.flagged) == (
+            [90],
+            [],
+        )
+    plant.now = MIDNIGHT + 3600
+    plant.solve()
+    plant.report(on={"engine": False}).report(power_kw={"engine": 20})
+    assert (plant.kw("engine"), plant.flagged) == ([0], [])
+
+
+def test_a_stopped_unit_is_flagged_once_shadow_mode_ends(tmp_path):
+    series = {"price": [1] * 48}
+    plant = Operator(tmp_path, engine(), series, daemon={"shadow": True}).report(2, on={"engine": False})
+    plant.controller.replace_site(site_with(tmp_path, engine(), series, schedule=SHORT))
+    assert (plant.report(4, on={"engine": False}).kw("engine"), plant.flagged) == ([0], ["engine"])
+    plant.controller.pin("engine", 60, plant.now)
+    assert plant.report().kw("engine") == [60]
+
+
+def test_a_running_unit_that_is_given_a_commitment_runs_on(tmp_path):
+    plant = Operator(tmp_path, boilers()).report()
+    committed = burner(100, 0.9, commitment={"min_load": 0.2})
+    plant.controller.replace_site(site_with(tmp_path, boilers() | {"good": committed}, schedule=SHORT))
+    assert plant.kw("good") == [80]
+
+
+def test_a_meter_s_bias_does_not_drag_a_slow_unit_down(tmp_path):
+    plant = Operator(tmp_path, boilers() | {"good": burner(100, 0.9, ramp_kw_per_hour=3)})
+    for _ in range(12):
+        plant.report(power_kw={"good": 0.99 * plant.kw("good")[0]})
+    assert plant.kw("good") == [80]
+
+
+@pytest.mark.parametrize(
+    ("age", "readings"),
+    [(0, {"power_kw": {"good": 0}}), (0, {"power_kw": {"pv": -0.05}}), (7200, {"on": {"poor": True}})],
+)
+def test_readings_that_blame_nobody(tmp_path, age, readings):
+    pv = {"type": "renewable", "bus": "power", "available_kw": 0}
+    plant = Operator(tmp_path, boilers(commitment={"min_load": 0.2}) | {"pv": pv, "grid": grid()})
+    plant.controller.measure(Measurement(time=at(plant.now + 1 - age), **readings), plant.now + 1)
+    assert (plant.flagged, plant.controller.memory.tracker.following.mismatches.get("pv")) == ([], None)
+
+
+def test_a_hand_start_shows_in_the_power_of_a_unit_with_no_minimum_load(tmp_path):
+    plant = Operator(tmp_path, engine(min_load=0), {"price": [0.01] * 48}).report(power_kw={"engine": 70})
+    assert (plant.kw("engine", "grid"), plant.flagged) == ([70, 20], ["engine"])
+
+
+def test_neither_an_edit_during_a_plan_nor_a_restart_during_a_recommit_is_lost(tmp_path):
+    series, dear = {"price": [1] * 48}, engine() | {"gas": GAS | {"import_price": 2}}
+    controller = Controller(site := site_with(tmp_path, engine(), series), Feeds(site), "deterministic")
+    job = controller.next_job(MIDNIGHT)
+    controller.replace_site(site := site_with(tmp_path, dear, series))
+    controller.accept(job, run_job(job))
+    assert str(controller.next_job(MIDNIGHT).reason) == "recommit: the site file has changed"
+    (again := Controller(site, Feeds(site))).restore(controller.snapshot())
+    assert str(again.next_job(MIDNIGHT + 1800).reason) == "recommit: the site file has changed"
+
+
+def test_a_clock_that_is_set_back_gains_no_ramp(tmp_path):
+    plant = Operator(tmp_path, boilers() | {"good": burner(100, 0.9, ramp_kw_per_hour=120)}).report(5)
+    plant.controller.pin("good", 20, plant.now)
+    assert plant.report().kw("good") == [70]
+    plant.now -= 3
+    plant.solve()
+    assert plant.kw("good") == [70]
