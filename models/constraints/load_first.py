@@ -30,11 +30,15 @@ def first_loss(schedule: Schedule) -> int:
 
 
 def limit_loss(block: Block, elements: dict[str, Ports]) -> Ports:
-    """loss <= the signalled limit. What must be lost is lost late, as the trouble may have passed by then."""
+    """loss <= the signalled limit. What must be lost is lost late, as the trouble may have passed by then.
+
+    With no signal it does nothing, so that a run which sheds load need not wait for another model to be built.
+    """
     costs = [ports.costs[kind] for ports in elements.values() for kind in LOSS_KINDS if kind in ports.costs]
-    lost = [sum(cost[t] for cost in costs) for t in block.steps]
+    applies = block.input(lambda conditions: LOSS_LIMIT in conditions.signals)
+    limit = block.input(lambda conditions: conditions.signals.get(LOSS_LIMIT, 0.0))
+    lost = [applies * sum(cost[t] for cost in costs) for t in block.steps]
     over = block.total("over", Dimension.MONEY)
-    block.constrain(
-        "limit", [sum(lost) - over <= block.input(lambda conditions: conditions.signals[LOSS_LIMIT])], Dimension.MONEY
-    )
-    return Ports(steering=_OVER_LIMIT * over + _EARLY * sum((1 - t / len(lost)) * lost[t] for t in block.steps))
+    block.constrain("limit", [sum(lost) - over <= limit], Dimension.MONEY)
+    early = sum((1 - t / len(lost)) * lost[t] for t in block.steps)
+    return Ports(steering=_OVER_LIMIT * applies * over + _EARLY * early)

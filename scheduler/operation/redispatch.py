@@ -129,17 +129,17 @@ def _keeping_stores_in_limits(site: Site, conditions: Conditions) -> Conditions:
 
 def _solve(task: Redispatch, conditions: Conditions, loss_limit: float | None = None) -> Schedule:
     conditions = with_midnight_target(_keeping_stores_in_limits(task.site, conditions), task.plan_end)
-    extensions: tuple[Extension, ...] = (meet_midnight_target, keep_direction)
+    extensions: tuple[Extension, ...] = (meet_midnight_target, keep_direction, limit_loss)
     if task.whole_charger_steps:
         extensions += (price_movement,)
-        if task.plan_end or any(task.held_back.peak_kw.values()):  # Some level above has weighed the peak.
+        # Only once some level above has weighed the peak.
+        if task.site.peak_charges and (task.plan_end or any(task.held_back.peak_kw.values())):
             extensions += (keep_peaks,)
     if task.cover:
         conditions, reserve = prepare(task.site, conditions, task.cover)
         extensions += (reserve,)
     if loss_limit is not None:
         conditions = replace(conditions, signals={**conditions.signals, LOSS_LIMIT: np.array([loss_limit])})
-        extensions += (limit_loss,)
     return task.solve(conditions, whole_charger_steps=task.whole_charger_steps, extensions=extensions)
 
 
