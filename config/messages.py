@@ -10,6 +10,7 @@ from pydantic import (
     AfterValidator,
     AwareDatetime,
     BeforeValidator,
+    ConfigDict,
     ValidatorFunctionWrapHandler,
     WrapValidator,
     model_validator,
@@ -26,6 +27,9 @@ Named = TypeVar("Named")
 
 class Message(Section):
     """The body of a request, or the payload of an MQTT message."""
+
+    # FastAPI warns on the first request for a model whose build was deferred.
+    model_config = ConfigDict(defer_build=False)
 
     @model_validator(mode="before")
     @classmethod

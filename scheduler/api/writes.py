@@ -17,8 +17,6 @@ def write_routes(service: Service) -> APIRouter:
     # The gate checks the token. This only tells readers of the OpenAPI document about it.
     router = APIRouter(prefix="/api/v1", dependencies=[Depends(HTTPBearer(auto_error=False))])
     core, inbox = service.core, service.inbox
-    for body in (OutageReport, PinRequest, Measurement, PushedForecast):
-        body.model_rebuild()  # FastAPI warns on the first request for a model whose build was deferred.
 
     def known(device: str) -> DeviceName:
         if device not in (devices := core.status.site.devices):

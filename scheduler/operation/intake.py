@@ -6,15 +6,16 @@ from dataclasses import dataclass, field, replace
 from config.devices import Unit
 from config.site import Site
 from models.catalogue import devices_in
-from models.conditions import Conditions, PlantState
+from models.conditions import Conditions
 from models.rolling.ramps import min_load_share
 from scheduler.operation.expected_power import STEERED, blameless_kw
 from scheduler.operation.following import Kind, longest_gap_seconds, tolerance_kw
+from scheduler.operation.levels_intake import read_levels, take_levels_and_totals
 from scheduler.operation.measurement import Measurement
 from scheduler.operation.ordered import NOISE, Order, StepLevels
-from scheduler.operation.peaks import between_readings, is_same_month
+from scheduler.operation.peaks import between_readings
 from scheduler.operation.readings import Reading
-from scheduler.operation.tracker import InForce, Tracker, carry
+from scheduler.operation.tracker import InForce, Tracker
 from scheduler.operation.unit_limits import limited_units
 from scheduler.operation.units import minimum_seconds
 
@@ -45,7 +46,8 @@ class Intake:
     def take(self, measurement: Measurement, in_force: InForce) -> None:
         readings = self.tracker.readings
         readings.series |= self._newest("series", measurement.series)
-        self._take_levels_and_totals(measurement, in_force)
+        levels, self.set_aside = read_levels(self.site, self.tracker, measurement, self.taken, self.planned)
+        take_levels_and_totals(self.site, self.tracker, measurement, levels, self.taken, in_force, self.out)
         power = self._newest("power_kw", measurement.power_kw)
         is_fresh = self.now - self.taken <= self.site.schedule.stale_after.total_seconds()
         for name, reading in self._newest("units", self._running(measurement)).items():
@@ -65,53 +67,7 @@ class Intake:
         self.tracker.update(output_kw={name: abs(power[name].value) for name in read})
 
     def _newest(self, kind: str, values: dict[str, float]) -> dict[str, Reading]:
-        is_newest = self.tracker.is_newest
-        return {
-            name: Reading(one, self.taken) for name, one in values.items() if is_newest(f"{kind}/{name}", self.taken)
-        }
-
-    def _take_levels_and_totals(self, measurement: Measurement, in_force: InForce) -> None:
-        """Late readings of these are carried on to the present."""
-        site, tracker, readings, read = self.site, self.tracker, self.tracker.readings, PlantState()
-        for store, measured in measurement.levels(site):
-            own, name = store.read(measured), store.name
-            part, level = (
-                f"{'stored_kwh' if own.stored_kwh else 'batteries'}/{name}",
-                Reading(store.energy_kwh(own), self.taken),
-            )
-            if self.taken < tracker.read_at.get(part, self.taken):
-                continue
-            if self.planned and not readings.is_plausible(store, level, self.planned):
-                readings.set_aside_kwh[name], last = level, readings.level_kwh[name]
-                self.set_aside[name] = (
-                    f"{name} cannot have gone from {last.value:,.0f} to {level.value:,.0f} kWh in "
-                    f"{level.time - last.time:,.0f} s. The reading is set aside until another bears it out."
-                )
-                continue
-            tracker.read_at[part], readings.level_kwh[name], read = self.taken, level, read | own
-            readings.set_aside_kwh.pop(name, None)
-        given = {
-            name: one.value
-            for name, one in self._newest("discharged_today_kwh", measurement.discharged_today_kwh).items()
-        }
-        then = tracker.state | read | PlantState(discharged_today_kwh=given)
-        has_co2 = measurement.co2_today_kg is not None and tracker.is_newest("co2_today_kg/", self.taken)
-        if has_co2:
-            then = replace(then, co2_today_kg=measurement.co2_today_kg or 0.0)
-        present = carry(site, then, self.taken, self.now, in_force, self.out)
-        peaks = (
-            self._newest("month_peak_kw", measurement.month_peak_kw)
-            if is_same_month(site, self.taken, self.now)
-            else {}
-        )
-        tracker.update(
-            stored_kwh={name: present.stored_kwh[name] for name in read.stored_kwh},
-            batteries={name: present.batteries[name] for name in read.batteries},
-            discharged_today_kwh={name: present.discharged_today_kwh[name] for name in given},
-            month_peak_kw={name: peak.value for name, peak in peaks.items()},
-        )
-        if has_co2:
-            tracker.state = replace(tracker.state, co2_today_kg=present.co2_today_kg)
+        return self.tracker.newest(kind, values, self.taken)
 
     def _running(self, measurement: Measurement) -> dict[str, float]:
         """Whether units are on: as reported, or else as their power shows."""
@@ -121,9 +77,8 @@ class Intake:
             if name in self.site.committed_units
         }
         reported = self._newest("on", {name: float(on) for name, on in measurement.on.items()})
-        return {name: float(on) for name, on in shown.items() if on is not None} | {
-            name: one.value for name, one in reported.items()
-        }
+        running = {name: float(on) for name, on in shown.items() if on is not None}
+        return running | {name: one.value for name, one in reported.items()}
 
     def _shown_by_power(self, name: str, kw: float) -> bool | None:
         tracker, unit = self.tracker, self.site.committed_units[name]
@@ -213,11 +168,7 @@ class Intake:
             if held.kind == "started" and (held.kw is None or abs(reading.value - held.kw) > tolerance_kw(site, order)):
                 following.departures[name] = replace(held, kw=reading.value)
             return
-        if (
-            unit
-            and unit.commitment
-            and reading.time < (order.switched_at or 0) + unit.commitment.start_time.total_seconds()
-        ):
+        if self._is_in_start_time(name, order):
             return
         series = {
             key: one.value

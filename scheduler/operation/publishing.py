@@ -74,7 +74,7 @@ def advance(site: Site, memory: Memory, now: float, published_until: float) -> N
         setpoints = note_published(site, memory) if start < published_until else None
         later = [run.trajectory.start for run in memory.runs if start < run.trajectory.start < published_until]
         end = min(now, step_at(site, start).end if setpoints else min(later, default=now))
-        tracker.carry_to(site, end, memory.trajectory_at, memory.unavailable(start))
+        tracker.carry_to(site, end, memory.trajectory_at if setpoints else lambda _: None, memory.unavailable(start))
         if setpoints:
             _stand_in_for_readings(site, tracker, setpoints, start, end)
         else:
@@ -153,7 +153,7 @@ def _ratings(site: Site, run: Run, step: Conditions) -> dict[str, float]:
         ratings[name] = (
             first_value(device.rating, step) if isinstance(device, Unit) else model_of(site, name).size_kw(ranges)
         )
-    flows = (abs(kw).max() for flows in run.result.schedule.dispatch.values() for kw in flows.values())
+    flows = (abs(kw).max() for by_bus in run.result.schedule.dispatch.values() for kw in by_bus.values())
     least = _LEAST_RATING * float(max(*ratings.values(), *flows, 0.0))
     weather = devices_in(site, DispatchClass.INTERMITTENT)
     return {name: max(kw, least) if name in weather or not kw else kw for name, kw in ratings.items()}

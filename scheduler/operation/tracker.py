@@ -39,7 +39,7 @@ class Tracker:
         return {name: one.words for name, one in self.following.departures.items() if one.kind != "restarted"}
 
     def carry_to(self, site: Site, end: float, in_force: InForce, out: Collection[str]) -> None:
-        """Lets time pass. Stores follow the schedule in force, and units stay as they are."""
+        """Lets time pass. Stores follow the schedule that was published, and units stay as they are."""
         start = end if self.time is None else self.time
         held = stand_still(site, self.state, start, end)
         carried = carry(site, self.state, start, end, in_force, out)
@@ -86,6 +86,12 @@ class Tracker:
             return False
         self.read_at[part] = taken
         return True
+
+    def newest(self, kind: str, values: dict[str, float], taken: float) -> dict[str, Reading]:
+        """Those of a measurement's readings that are not older than the ones in hand."""
+        return {
+            name: Reading(value, taken) for name, value in values.items() if self.is_newest(f"{kind}/{name}", taken)
+        }
 
     def keep_only(self, site: Site) -> None:
         """Forgets the devices that the site no longer has."""

@@ -141,12 +141,15 @@ def test_a_plant_in_shadow_mode_is_read_and_not_blamed(tmp_path):
     assert not plant.controller.state.units["engine"].on
 
 
-def test_a_unit_does_not_start_while_the_daemon_is_down(tmp_path):
-    plant = Operator(tmp_path, engine(min_up_time="2h"), {"price": [0.01, 1, 1] + [0.01] * 45})
+def test_nothing_moves_while_the_daemon_is_down(tmp_path):
+    devices = engine(min_up_time="2h") | {"battery": store(1000, 12)}
+    plant = Operator(tmp_path, devices, {"price": [0.01, 1, 1] + [0.01] * 45})
+    (charging,) = plant.kw("battery")
     snapshot, site = plant.controller.snapshot(), plant.controller.site
     plant.controller, plant.now = Controller(site, Feeds(site), "deterministic"), MIDNIGHT + 2.5 * 3600
     plant.controller.restore(snapshot)
     plant.solve()
+    assert (charging, plant.controller.state.stored_kwh["battery"]) == (-12, pytest.approx(501)), "One step at 12 kW"
     plant.now += 115 * 60
     assert (plant.setpoints.on, plant.controller.state.units["engine"].hours) == (
         {"engine": True},
