@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from typing import Annotated, Literal, assert_never
 from urllib.parse import quote
 
-from pydantic import AfterValidator, ConfigDict, Field, NaiveDatetime
+from pydantic import AfterValidator, Field, NaiveDatetime
 
 from config.errors import InputError, Problem
 from config.fields import check_year
@@ -42,8 +42,6 @@ class OrderChoices:
 
 class Draft(DeviceName):
     """The form, as it is filled in."""
-
-    model_config = ConfigDict(defer_build=False)  # Or FastAPI warns on the first request.
 
     action: Action
     kw: float | None = Field(None, strict=True)

@@ -14,7 +14,7 @@ from models.rolling.trajectory import LONG_AGO_HOURS
 from scheduler.operation.memory import Memory
 from scheduler.operation.tracker import step_at
 from scheduler.operation.unit_limits import UnitLimits
-from scheduler.operation.units import SLACK_SECONDS, keep_minimum_times, minimum_seconds
+from scheduler.operation.units import SLACK_SECONDS, keep_minimum_times, minimum_seconds, timed_units
 
 
 def initial_state(state: PlantState, units: dict[str, UnitLimits], now: float, grid: TimeGrid) -> PlantState:
@@ -72,12 +72,14 @@ def units_at(site: Site, memory: Memory, now: float, moment: int) -> dict[str, U
 
 def units_out_of_step(site: Site, memory: Memory, now: float, assumed: Conditions) -> list[str]:
     """The units with minimum times that will not be as a plan expects them at its start."""
-    commitments = {name: unit.commitment for name, unit in site.committed_units.items()}
-    timed = [name for name, one in commitments.items() if minimum_seconds(one, True) or minimum_seconds(one, False)]
+    timed = timed_units(site)
     states, moved = units_at(site, memory, now, assumed.grid.start) if timed else {}, []
     for name in timed:
         state, expected = states[name], assumed.state.units[name]
-        least, slack = minimum_seconds(commitments[name], state.on), site.schedule.real_time.step.total_seconds()
+        least, slack = (
+            minimum_seconds(site.committed_units[name].commitment, state.on),
+            site.schedule.real_time.step.total_seconds(),
+        )
         if least and (expected.on != state.on or 3600 * state.hours < min(3600 * expected.hours, least) - slack / 2):
             moved.append(name)
     return moved

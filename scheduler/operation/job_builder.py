@@ -26,6 +26,7 @@ from scheduler.operation.steadying import steadying
 from scheduler.operation.targets import firm_targets, held_back, priced_targets
 from scheduler.operation.tracker import carry
 from scheduler.operation.unit_limits import UnitLimits, limited_units
+from scheduler.operation.units import timed_units
 
 _LONGEST_DAY = timedelta(hours=25)
 _LONGEST_SOLVE_SECONDS = 120
@@ -37,6 +38,8 @@ class JobBuilder:
     feeds: Feeds
     memory: Memory
     now: float
+    awaits_plan: bool = False
+    """Whether today is being planned."""
 
     def day_ahead(self, day: date, reason: Reason, method: Method) -> Job:
         """A day's plan. One under way is planned from the present step, and steered to its end targets."""
@@ -199,13 +202,15 @@ class JobBuilder:
             moment = max(moment, int(self.now))
             run = self.memory.plan_at(moment) or (above if above and above.trajectory.covers(moment) else None)
             runs.append((run, moment) if run else runs[-1] if runs else None)
-        if runs[0] is None and self.site.committed_units:
+        # A short horizon must not begin a minimum time that binds a plan which is about to come.
+        waits = self.awaits_plan and bool(timed_units(self.site))
+        if runs[0] is None and self.site.committed_units and not waits:
             return None
         commitment = {}
         for name, limits in self._units(conditions).items():
             if name not in self.site.committed_units:
                 continue
-            on = np.array([self.memory.is_on(each[0], name, each[1]) for each in runs if each], float)
+            on = np.array([self.memory.is_on(each[0], name, each[1]) if each else limits.is_on for each in runs], float)
             if above and name in above.result.started_units and limits.unit.ramp_kw_per_hour:
                 # It may have to start before this horizon shows why.
                 moments = [max(edge, self.now) for edge in grid.edges[:-1]]
@@ -244,9 +249,5 @@ class JobBuilder:
     def _standby_units(self) -> tuple[str, ...]:
         if not self.site.schedule.standby or self.now < self.memory.no_standby_until:
             return ()
-        return tuple(
-            name
-            for name, unit in self.site.committed_units.items()
-            if unit.commitment and not (unit.commitment.min_up_time or unit.commitment.min_down_time)
-            if name not in self.memory.orders.pins
-        )
+        fixed = {*timed_units(self.site), *self.memory.orders.pins}
+        return tuple(name for name in self.site.committed_units if name not in fixed)

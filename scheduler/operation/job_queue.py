@@ -44,6 +44,7 @@ class JobQueue:
         self.running.discard(job.key)
         if job.day:
             memory.recommitting.pop(job.day, None)
+            self._watched = None  # The forecast may have changed while it was solved.
 
     def rerun(self, reason: Reason) -> None:
         """Makes both rolling levels due at once."""
@@ -117,6 +118,9 @@ class JobQueue:
         return None
 
     def _next_rolling(self, builder: JobBuilder) -> Job | None:
+        builder = replace(
+            builder, awaits_plan=datetime.fromtimestamp(builder.now, builder.site.zone).date() in self.running
+        )
         for level in _ROLLING:
             every = getattr(builder.site.schedule, level).every
             slot = TimeGrid.rolling(builder.now, builder.site.timezone, every, every).start

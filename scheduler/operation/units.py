@@ -18,6 +18,15 @@ def minimum_seconds(commitment: Commitment | None, on: bool) -> float:
     return least.total_seconds() if least else 0.0
 
 
+def timed_units(site: Site) -> list[str]:
+    """The units that have a minimum up or down time."""
+    return [
+        name
+        for name, unit in site.committed_units.items()
+        if any(minimum_seconds(unit.commitment, on) for on in (True, False))
+    ]
+
+
 def keep_minimum_times(
     site: Site,
     name: str,

@@ -2,7 +2,7 @@
 
 import pytest
 
-from forecasts.feeds import Feeds
+from forecasts.feeds import Feeds, PushedForecast
 from scheduler.operation.controller import Controller
 from scheduler.operation.jobs import run_job
 from scheduler.operation.measurement import Measurement
@@ -267,3 +267,16 @@ def test_a_clock_that_is_set_back_gains_no_ramp(tmp_path):
     plant.now -= 3
     plant.solve()
     assert plant.kw("good") == [70]
+
+
+def test_units_wait_for_the_first_plan_and_a_push_during_it_is_not_lost(tmp_path):
+    site = site_with(tmp_path, engine(min_down_time="3h", initially_on=True), {"price": [0.01] * 48})
+    controller = Controller(site, Feeds(site), "deterministic")
+    plan, _, real_time = controller.due(MIDNIGHT)
+    controller.accept(real_time, run_job(real_time))
+    assert controller.setpoints(MIDNIGHT).on == {"engine": True}
+    controller.feeds.push(PushedForecast(times=[at(MIDNIGHT)], step="24h", series={"price": [1]}), MIDNIGHT)
+    controller.forecast_changed()
+    controller.due(MIDNIGHT)
+    controller.accept(plan, run_job(plan))
+    assert str(controller.next_job(MIDNIGHT).reason) == "recommit: the forecast of price has changed much"
