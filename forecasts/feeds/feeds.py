@@ -114,15 +114,15 @@ class Feeds:
         self._read_once()
         if now is None:
             self._prepare_command(grid)
-        series, assemblies = {}, []
+        series, fed, assemblies = {}, {}, []
         for name in self._setting.roles:
             assemblies.append(assembly := self._assemble(name, (grid.start, grid.end), now))
-            series[name] = assembly.series.on_grid(grid)
+            series[name] = fed[name] = assembly.series.on_grid(grid)
             if now is not None and not assembly.problems:
                 series[name] = self._corrected(assembly, series[name], grid, now)
         if problems := _merged_problems(assemblies):
             raise InputError(*problems)
-        return Forecast(grid, series, tuple(note for assembly in assemblies for note in assembly.notes))
+        return Forecast(grid, series, tuple(note for assembly in assemblies for note in assembly.notes), fed)
 
     def refresh(self, now: float, wait: bool = True) -> None:
         """Reads changed files again and fetches what is due, each feed by itself. Never raises: see `health`.

@@ -1,6 +1,6 @@
 """The types that feeds return: a forecast, its notes, and a feed's health."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from forecasts.grid import TimeGrid, Vector
@@ -30,6 +30,8 @@ class Forecast:
     series: dict[str, Vector]
     """The mean in each step of every series that a device reads. All values are finite."""
     notes: tuple[Note, ...] = ()
+    uncorrected: dict[str, Vector] = field(default_factory=dict)
+    """The same before any correction by measurements."""
 
     @property
     def fell_back(self) -> bool:

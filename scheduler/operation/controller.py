@@ -61,7 +61,15 @@ class Controller:
         self._queue.finish(self.memory, job)
         self._advance(self._now(job.time) if now is None else now)
         memory = self.memory
-        run = Run(job.level, job.time, job.reason, job.conditions, replace(result, outlook=None), job.stand_ins)
+        run = Run(
+            job.level,
+            job.time,
+            job.reason,
+            job.conditions,
+            replace(result, outlook=None),
+            job.stand_ins,
+            job.uncorrected,
+        )
         if not fits_site(self.site, run) or job.time > self._now(-math.inf):
             memory.not_before.pop(job.day or date.min, None)
             return

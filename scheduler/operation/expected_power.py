@@ -1,6 +1,8 @@
 """What a device's power may be without blame, given what else was read."""
 
-from dataclasses import replace
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,43 +12,83 @@ from models.conditions import Conditions, PlantState
 from models.interface import DispatchClass, model_of
 from scheduler.operation.merit import nodes_of
 from scheduler.operation.ordered import NOISE, Order
+from scheduler.operation.readings import Reading
 
 STEERED = (DispatchClass.DISPATCHABLE, DispatchClass.STORAGE, DispatchClass.DEFERRABLE, DispatchClass.INTERMITTENT)
 
 
-def blameless_kw(
-    site: Site, name: str, order: Order, kw: float, planned: Conditions, state: PlantState, series: dict[str, float]
-) -> float:
-    """A reading, moved towards its setpoint as far as the weather, the loads or a store's limits explain the gap.
+@dataclass(frozen=True)
+class Circumstances:
+    """All that was read at one moment. On a bus with no supply, local control has to move somebody."""
 
-    `planned` is the step that the setpoint was made for, and `series` holds the fresh readings.
-    """
-    actual = replace(planned, series=planned.series | {key: np.array([value]) for key, value in series.items()})
-    model, off_by = model_of(site, name), kw - order.kw
-    if model.dispatch_class is DispatchClass.INTERMITTENT:
-        cap = np.inf if order.cap_kw is None else order.cap_kw
-        is_known = all(key in series for _, key, kind in model.spec.series_references() if kind == "weather")
-        low = min(model.wanted_kw(actual), cap) if is_known else 0.0
-        return order.kw + kw - min(max(kw, low), cap)
-    if store := stores_of(site).get(name):
-        (floor, ceiling), level, margin = store.limits_kwh(), store.energy_kwh(state), NOISE * store.full_kwh(state)
-        if (level <= floor + margin and off_by < 0) or (level >= ceiling - margin and off_by > 0):
-            return order.kw
-    per_level, main = model.offer(planned).kw_per_level, model.spec.main_bus
-    needed = [
-        _imbalance_kw(site, bus, planned, actual) * per_level[main] / each for bus, each in per_level.items() if each
-    ]
-    return kw - max((min(max(one, min(off_by, 0.0)), max(off_by, 0.0)) for one in needed), key=abs, default=0.0)
+    site: Site
+    planned: Conditions
+    """The step that the setpoints were made for."""
+    state: PlantState
+    ordered: dict[str, Order]
+    series: dict[str, float]
+    power_kw: dict[str, float]
+    before: dict[str, Reading]
+    """The power readings before these."""
+    flagged: Collection[str]
 
+    def blameless_kw(self, name: str) -> float:
+        """A reading, moved towards its setpoint as far as the weather, the loads, its limits or others explain it."""
+        model, order, kw = model_of(self.site, name), self.ordered[name], self.power_kw[name]
+        if (
+            abs(off_by := kw - order.kw) <= NOISE * order.rated_kw
+            and model.dispatch_class is not DispatchClass.INTERMITTENT
+        ):
+            return kw
+        if model.dispatch_class is DispatchClass.INTERMITTENT:
+            cap = np.inf if order.cap_kw is None else order.cap_kw
+            is_known = all(key in self.series for _, key, kind in model.spec.series_references() if kind == "weather")
+            low = min(model.wanted_kw(self._actual), cap) if is_known else 0.0
+            return order.kw + kw - min(max(kw, low), cap)
+        if store := stores_of(self.site).get(name):
+            (floor, ceiling), level = store.limits_kwh(), store.energy_kwh(self.state)
+            margin = NOISE * store.full_kwh(self.state)
+            if (level <= floor + margin and off_by < 0) or (level >= ceiling - margin and off_by > 0):
+                return order.kw
+        needed = [self._lacking_kw(node, name) / share for node, share in self._shares(name).items() if share]
+        return kw - max((min(max(one, min(off_by, 0.0)), max(off_by, 0.0)) for one in needed), key=abs, default=0.0)
 
-def _imbalance_kw(site: Site, bus: str, planned: Conditions, actual: Conditions) -> float:
-    """What local control has to add on a bus, because loads and weather differ from the forecast."""
-    node = nodes_of(site)
+    @cached_property
+    def _actual(self) -> Conditions:
+        read = {key: np.array([value]) for key, value in self.series.items()}
+        return replace(self.planned, series=self.planned.series | read)
 
-    def on_bus(*kinds: DispatchClass) -> list[str]:
-        return [name for name in devices_in(site, *kinds) if node[site.devices[name].main_bus] == node[bus]]
+    @cached_property
+    def _node(self) -> dict[str, str]:
+        return nodes_of(self.site)
 
-    if on_bus(DispatchClass.SLACK):
-        return 0.0
-    models = [model_of(site, name) for name in on_bus(DispatchClass.LOAD, DispatchClass.INTERMITTENT)]
-    return sum(model.wanted_kw(planned) - model.wanted_kw(actual) for model in models)
+    def _shares(self, name: str) -> dict[str, float]:
+        """Per island, the kW that go with each kW into a device's main bus."""
+        per_level, main = model_of(self.site, name).offer(self.planned).kw_per_level, self.site.devices[name].main_bus
+        return {self._node[bus]: kw / per_level[main] for bus, kw in per_level.items() if per_level[main]}
+
+    def _lacking_kw(self, node: str, name: str) -> float:
+        """What a device has to add on an island, for errors of the forecast and for devices more suspect than it."""
+        site = self.site
+
+        def on_island(*kinds: DispatchClass) -> list[str]:
+            return [one for one in devices_in(site, *kinds) if self._node[site.devices[one].main_bus] == node]
+
+        if on_island(DispatchClass.SLACK):
+            return 0.0
+        uncertain = [model_of(site, one) for one in on_island(DispatchClass.LOAD, DispatchClass.INTERMITTENT)]
+        machines = devices_in(site, DispatchClass.DISPATCHABLE, DispatchClass.STORAGE)
+        others = [one for one in machines if one in self.power_kw and one in self.ordered]
+        return sum(model.wanted_kw(self.planned) - model.wanted_kw(self._actual) for model in uncertain) + sum(
+            (self.ordered[one].kw - self.power_kw[one]) * self._shares(one).get(node, 0.0)
+            for one in others
+            if self._suspicion(one) > self._suspicion(name)
+        )
+
+    def _suspicion(self, name: str) -> tuple[bool, ...]:
+        """In order: it is flagged already, a store does nothing, a machine does nothing, it has not got there yet."""
+        order, kw, before = self.ordered[name], self.power_kw[name], self.before.get(name)
+        noise = NOISE * order.rated_kw
+        is_dead = abs(kw) <= noise < abs(order.kw)
+        lags = before is not None and min(before.value, order.kw) - noise <= kw <= max(before.value, order.kw) + noise
+        return name in self.flagged, is_dead and name in stores_of(self.site), is_dead, lags

@@ -118,7 +118,9 @@ class Following:
         first = mismatch.first if mismatch and is_same else reading
         self.mismatches[name] = Mismatch(first, reading.time, off_by > 0)
         lasted, is_far = reading.time - first.time, abs(off_by) > tolerance
-        stands_still = (ramp_kw or 0) * lasted / step > tolerance and abs(reading.value - first.value) < tolerance / 2
+        # Told a full step's ramp all along, it should have gone further than the tolerance by now.
+        is_asked = ramp_kw is not None and abs(off_by) > 0.9 * ramp_kw and ramp_kw * lasted / step > tolerance
+        stands_still = is_asked and abs(reading.value - first.value) < tolerance / 2
         is_overdue = lasted >= site.schedule.flag_after.total_seconds()
         if (is_far and has_cut_out) or (is_overdue and (is_far or stands_still)):
             stuck_kw = reading.value if abs(reading.value) > NOISE * order.rated_kw else 0.0

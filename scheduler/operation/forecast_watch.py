@@ -11,6 +11,7 @@ _SAME = 1e-3
 
 
 def reason_to_replan(site: Site, feeds: Feeds, plan: Run, now: float) -> Reason | None:
+    """Corrections by measurements do not count: they fade within hours, and the rolling levels answer them."""
     whole = plan.result.schedule.grid
     if now >= whole.end:
         return None
@@ -20,8 +21,8 @@ def reason_to_replan(site: Site, feeds: Feeds, plan: Run, now: float) -> Reason 
     except InputError:
         return None  # The rolling runs report it.
     moved = {}
-    for name, values in forecast.series.items():
-        planned = plan.conditions.series[name]
+    for name, values in forecast.uncorrected.items():
+        planned = plan.uncorrected.get(name, plan.conditions.series[name])
         daily = 24 * max(abs(planned).mean(), abs(values).mean())
         moved[name] = float(abs(values - planned[first:]) @ forecast.grid.hours / daily) if daily else 0.0
     if arrived := [name for name in plan.stand_ins if name not in forecast.stand_ins and moved.get(name, 0) > _SAME]:

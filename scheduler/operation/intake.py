@@ -8,7 +8,7 @@ from config.site import Site
 from models.catalogue import devices_in
 from models.conditions import Conditions
 from models.rolling.ramps import min_load_share
-from scheduler.operation.expected_power import STEERED, blameless_kw
+from scheduler.operation.expected_power import STEERED, Circumstances
 from scheduler.operation.following import Kind, longest_gap_seconds, tolerance_kw
 from scheduler.operation.levels_intake import read_levels, take_levels_and_totals
 from scheduler.operation.measurement import Measurement
@@ -55,13 +55,11 @@ class Intake:
             if name not in self.out and is_fresh:
                 self._take_on(name, bool(reading.value))
         self._take_ramps(power if is_fresh else {})
-        steered, units = devices_in(self.site, *STEERED), self.site.devices_of(Unit)
-        for name, reading in power.items():
-            order = self.tracker.ordered.get(name)
-            if name in self.site.peak_charges:
-                self._count_import(name, reading, measurement)
-            if is_fresh and order and name in steered and name not in self.out and not self.site.daemon.shadow:
-                self._compare(name, order, reading)
+        for name in power.keys() & self.site.peak_charges.keys():
+            self._count_import(name, power[name], measurement)
+        if is_fresh and self.planned and not self.site.daemon.shadow:
+            self._compare_all(power, self.planned)
+        units = self.site.devices_of(Unit)
         readings.power_kw |= power
         read = [name for name in power if name in units and self.tracker.power_read(self.site, name)]
         self.tracker.update(output_kw={name: abs(power[name].value) for name in read})
@@ -156,12 +154,25 @@ class Intake:
         for kw, since, until in parts:
             self.tracker.count_import(self.site, "read", name, kw, since, until)
 
-    def _compare(self, name: str, order: Order, reading: Reading) -> None:
+    def _compare_all(self, power: dict[str, Reading], planned: Conditions) -> None:
+        site, tracker, readings = self.site, self.tracker, self.tracker.readings
+        series = {
+            key: one.value for key, one in readings.series.items() if abs(one.time - self.taken) <= _SAME_MOMENT_SECONDS
+        }
+        kw, flagged = {name: one.value for name, one in power.items()}, set(tracker.following.departures)
+        circumstances = Circumstances(
+            site, planned, tracker.state, tracker.ordered, series, kw, readings.power_kw, flagged
+        )
+        for name in devices_in(site, *STEERED):
+            if name in power and name not in self.out and (order := tracker.ordered.get(name)):
+                self._compare(name, order, power[name], circumstances)
+
+    def _compare(self, name: str, order: Order, reading: Reading, circumstances: Circumstances) -> None:
         site, tracker, following = self.site, self.tracker, self.tracker.following
         device, held = site.devices[name], following.holding(self.now).get(name)
         unit = device if isinstance(device, Unit) else None
         is_off = name in tracker.state.units and not tracker.state.units[name].on
-        if is_off or self.planned is None or reading.time < (order.switched_at or 0):
+        if is_off or reading.time < (order.switched_at or 0):
             return
         if held and held.kind in ("started", "restarted"):
             # Whoever started it also sets its power.
@@ -170,14 +181,7 @@ class Intake:
             return
         if self._is_in_start_time(name, order):
             return
-        series = {
-            key: one.value
-            for key, one in tracker.readings.series.items()
-            if abs(one.time - reading.time) <= _SAME_MOMENT_SECONDS
-        }
-        kw = reading.value
-        if not held:
-            kw = blameless_kw(site, name, order, kw, self.planned, tracker.state, series)
+        kw = reading.value if held else circumstances.blameless_kw(name)
         before, nothing = tracker.fresh(site, tracker.readings.power_kw.get(name)), NOISE * order.rated_kw
         wait = min(_FIRST_ANSWER_SECONDS, site.schedule.real_time.step.total_seconds())
         was_running = abs(before.value) > nothing if before else reading.time >= order.first_at + wait

@@ -62,8 +62,15 @@ class JobBuilder:
         plans = [run.result.plan for _, run in sorted(self.memory.plans.items())[-1:]]
         earlier = tuple(plan.worst_case for plan in plans if plan and len(plan.schedule.grid) == len(grid))
         notes = tuple(map(str, forecast.notes))
+        uncorrected = {name: fed for name, fed in forecast.uncorrected.items() if fed is not forecast.series[name]}
         return replace(
-            job, conditions=conditions, method=method, earlier=earlier, notes=notes, stand_ins=forecast.stand_ins
+            job,
+            conditions=conditions,
+            method=method,
+            earlier=earlier,
+            notes=notes,
+            stand_ins=forecast.stand_ins,
+            uncorrected=uncorrected,
         )
 
     def rolling(self, level: Level, reason: Reason, outlook: Trajectory | None, renew_outlook: bool) -> Job:

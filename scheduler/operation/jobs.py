@@ -8,6 +8,7 @@ from typing import Literal
 
 from config.errors import NoResultError
 from config.site import Site
+from forecasts.grid import Vector
 from models.audit import require_sound
 from models.conditions import Conditions
 from models.rolling.margin import Margin
@@ -57,6 +58,8 @@ class Job:
     """Why the inputs could not be gathered. Such a job fails, and so takes the usual way to a fallback."""
     stand_ins: tuple[str, ...] = ()
     """The series for which a day-ahead job has no real forecast."""
+    uncorrected: dict[str, Vector] = field(default_factory=dict)
+    """Its series that measurements have corrected, as the feeds gave them."""
 
     @property
     def key(self) -> date | Level:

@@ -33,6 +33,8 @@ class Run:
     result: JobResult
     stand_ins: tuple[str, ...] = ()
     """The series for which a plan had no real forecast."""
+    uncorrected: dict[str, Vector] = field(default_factory=dict)
+    """Its series that measurements had corrected, as the feeds gave them."""
 
     def step_at(self, moment: float) -> Conditions:
         """The conditions of the one step that holds a moment, or else of the first."""

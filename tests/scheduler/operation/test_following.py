@@ -280,3 +280,15 @@ def test_units_wait_for_the_first_plan_and_a_push_during_it_is_not_lost(tmp_path
     controller.due(MIDNIGHT)
     controller.accept(plan, run_job(plan))
     assert str(controller.next_job(MIDNIGHT).reason) == "recommit: the forecast of price has changed much"
+
+
+def test_the_boiler_that_covers_for_a_dead_one_is_not_flagged_with_it(tmp_path):
+    plant, flagged = Operator(tmp_path, boilers()).report(power_kw={"good": 80, "poor": 0}), set()
+    for _ in range(32):  # Through a new try of the dead one.
+        flagged.update(plant.report(power_kw={"good": 0, "poor": 80}).flagged)
+    assert flagged == {"good"}
+
+
+def test_a_reading_far_from_the_forecast_brings_no_new_plan(tmp_path):
+    plant = Operator(tmp_path, engine() | {"load": load("kw")}, {"price": [1] * 48, "kw": [10] * 48})
+    assert plant.report(16, series={"kw": 90}).controller.memory.latest("day_ahead").time == MIDNIGHT
