@@ -84,7 +84,7 @@ class Intake:
         rated_kw = unit.capacity_kw if isinstance(unit.capacity_kw, float) else order.rated_kw if order else 0.0
         threshold = max(_RUNNING_SHARE * min_load_share(unit), NOISE) * rated_kw
         is_running = abs(kw) > threshold
-        may_idle = not min_load_share(unit) or (order and order.on and abs(order.kw) <= threshold)
+        may_idle = not min_load_share(unit) or (order and self._had_no_fuel(order, unit, threshold))
         if not threshold or (not is_running and may_idle and tracker.state.units[name].on):
             return None
         if tracker.is_fresh(self.site, f"on/{name}", self.taken):
@@ -92,6 +92,12 @@ class Intake:
             has_changed = before is not None and (abs(before.value) > threshold) != is_running
             return is_running if has_changed and not (order and self._is_in_start_time(name, order)) else None
         return is_running
+
+    def _had_no_fuel(self, order: Order, unit: Unit, threshold: float) -> bool:
+        """Whether it is on with a setpoint of nothing, or was so until a moment ago."""
+        start_time = unit.commitment.start_time.total_seconds() if unit.commitment else 0.0
+        was_idle = abs(order.before_kw) <= threshold and self.taken < order.since + start_time
+        return bool(order.on) and (abs(order.kw) <= threshold or (was_idle and order.switched_at != order.since))
 
     def _take_on(self, name: str, on: bool) -> None:
         site, tracker, following = self.site, self.tracker, self.tracker.following

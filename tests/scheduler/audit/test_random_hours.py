@@ -1,6 +1,7 @@
 """The daemon's own setpoints through hours of pushes, outages, pins and restarts at random moments."""
 
 import random
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import pytest
@@ -39,12 +40,23 @@ def stamp(moment):
     return datetime.fromtimestamp(moment, UTC).isoformat()
 
 
+class WallClockRig(Rig):
+    """No two runs finish at the same instant, so each one's setpoints are really published."""
+
+    def submit(self, lane, task):
+        def done(answer):
+            self.time += 0.001
+            task.done(answer)
+
+        super().submit(lane, replace(task, done=done))
+
+
 class Works:
     """A plant that obeys at once, with a daemon whose ticks come late and whose runs take two seconds."""
 
     def __init__(self, folder, seed):
         self.folder, self.random, self.kwh = folder, random.Random(seed), 20.0
-        self.rig, self.told, self.down = Rig(folder, SITE, START, audited=False), None, []
+        self.rig, self.told, self.down = WallClockRig(folder, SITE, START, audited=False), None, []
 
     def wait_until(self, moment):
         if self.told and moment > self.rig.time:
@@ -85,7 +97,7 @@ class Works:
         self.rig.daemon.close()
         self.down.append(self.random.choice([1, 20, 400]))
         self.wait_until(self.rig.time + self.down[-1])
-        self.rig = Rig(self.folder, SITE, self.rig.time, audited=False)
+        self.rig = WallClockRig(self.folder, SITE, self.rig.time, audited=False)
 
     def run(self):
         events = [(START + seconds + 0.5, self.report) for seconds in range(0, SECONDS, 300)]

@@ -292,3 +292,10 @@ def test_the_boiler_that_covers_for_a_dead_one_is_not_flagged_with_it(tmp_path):
 def test_a_reading_far_from_the_forecast_brings_no_new_plan(tmp_path):
     plant = Operator(tmp_path, engine() | {"load": load("kw")}, {"price": [1] * 48, "kw": [10] * 48})
     assert plant.report(16, series={"kw": 90}).controller.memory.latest("day_ahead").time == MIDNIGHT
+
+
+def test_a_unit_whose_fuel_is_back_has_its_start_time(tmp_path):
+    plant = Operator(tmp_path, engine(initially_on=True, min_up_time="2h"), {"price": [1] * 48})
+    plant.controller.report_outage("gas", plant.now, plant.now + 120)
+    assert plant.report().kw("engine") == [0]
+    assert (plant.report(3, power_kw={"engine": 0}).kw("engine"), plant.flagged) == ([90], [])
