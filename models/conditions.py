@@ -75,3 +75,13 @@ class Conditions:
     """Inputs that only an extension of the model reads."""
     peak_each_step: bool = False
     """Counts every step as a billing interval, for a horizon that cannot know what its first interval has had."""
+
+    def of_step(self, t: int) -> "Conditions":
+        """The grid, series, outages and pins of one step alone. All else stays as it is."""
+        return replace(
+            self,
+            grid=TimeGrid(self.grid.edges[t : t + 2], self.grid.timezone),
+            series={name: values[t : t + 1] for name, values in self.series.items()},
+            outages={name: (0,) for name, steps in self.outages.items() if t in steps},
+            pins={name: replace(pin, steps=(0,)) for name, pin in self.pins.items() if t in pin.steps},
+        )

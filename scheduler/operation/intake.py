@@ -17,7 +17,7 @@ from scheduler.operation.peaks import between_readings
 from scheduler.operation.readings import Reading
 from scheduler.operation.tracker import InForce, Tracker
 from scheduler.operation.unit_limits import limited_units
-from scheduler.operation.units import minimum_seconds
+from scheduler.operation.units import minimum_seconds, start_seconds
 
 # Of its minimum load. A meter never reads quite zero.
 _RUNNING_SHARE = 0.1
@@ -84,7 +84,7 @@ class Intake:
         rated_kw = unit.capacity_kw if isinstance(unit.capacity_kw, float) else order.rated_kw if order else 0.0
         threshold = max(_RUNNING_SHARE * min_load_share(unit), NOISE) * rated_kw
         is_running = abs(kw) > threshold
-        may_idle = not min_load_share(unit) or (order and self._had_no_fuel(order, unit, threshold))
+        may_idle = not min_load_share(unit) or (order and self._had_no_fuel(name, order, threshold))
         if not threshold or (not is_running and may_idle and tracker.state.units[name].on):
             return None
         if tracker.is_fresh(self.site, f"on/{name}", self.taken):
@@ -93,10 +93,9 @@ class Intake:
             return is_running if has_changed and not (order and self._is_in_start_time(name, order)) else None
         return is_running
 
-    def _had_no_fuel(self, order: Order, unit: Unit, threshold: float) -> bool:
+    def _had_no_fuel(self, name: str, order: Order, threshold: float) -> bool:
         """Whether it is on with a setpoint of nothing, or was so until a moment ago."""
-        start_time = unit.commitment.start_time.total_seconds() if unit.commitment else 0.0
-        was_idle = abs(order.before_kw) <= threshold and self.taken < order.since + start_time
+        was_idle = abs(order.before_kw) <= threshold and self.taken < order.since + start_seconds(self.site, name)
         return bool(order.on) and (abs(order.kw) <= threshold or (was_idle and order.switched_at != order.since))
 
     def _take_on(self, name: str, on: bool) -> None:
@@ -130,9 +129,7 @@ class Intake:
             following.depart(site, name, "stopped", self.now, at_least=self.taken + minimum_seconds(commitment, False))
 
     def _is_in_start_time(self, name: str, order: Order) -> bool:
-        commitment = unit.commitment if (unit := self.site.committed_units.get(name)) else None
-        allowed = commitment.start_time.total_seconds() if commitment else 0.0
-        return order.switched_at is not None and self.taken < order.switched_at + allowed
+        return order.switched_at is not None and self.taken < order.switched_at + start_seconds(self.site, name)
 
     def _take_ramps(self, power: dict[str, Reading]) -> None:
         if self.planned is None:

@@ -141,7 +141,7 @@ class JobBuilder:
 
     def _stuck_kw(self) -> dict[str, float]:
         held = self.memory.tracker.following.holding(self.now)
-        return {name: one.kw for name, one in held.items() if one.kw is not None and one.kind != "stopped"}
+        return {name: one.kw for name, one in held.items() if one.kw is not None}
 
     def _state_for(self, grid: TimeGrid, series: dict[str, Vector]) -> PlantState:
         """The present state, or for a grid that starts later where today's plan means to be by then."""

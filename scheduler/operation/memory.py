@@ -1,7 +1,7 @@
 """The controller's state, which is stored and survives a restart."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cache, cached_property
 from typing import Literal
@@ -38,15 +38,7 @@ class Run:
 
     def step_at(self, moment: float) -> Conditions:
         """The conditions of the one step that holds a moment, or else of the first."""
-        conditions, grid = self.conditions, self.conditions.grid
-        t = grid.step_at(moment) or 0
-        return replace(
-            conditions,
-            grid=TimeGrid(grid.edges[t : t + 2], grid.timezone),
-            series={name: values[t : t + 1] for name, values in conditions.series.items()},
-            outages={name: (0,) for name, steps in conditions.outages.items() if t in steps},
-            pins={name: replace(pin, steps=(0,)) for name, pin in conditions.pins.items() if t in pin.steps},
-        )
+        return self.conditions.of_step(self.conditions.grid.step_at(moment) or 0)
 
     @cached_property
     def trajectory(self) -> Trajectory:

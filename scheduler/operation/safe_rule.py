@@ -31,13 +31,7 @@ def safe_schedule(site: Site, conditions: Conditions) -> tuple[Conditions, Sched
     """One step, from the start of the conditions' grid until the next real-time run."""
     grid = conditions.grid
     end = max(grid.edges[1], grid.start + int(site.schedule.real_time.every.total_seconds()))
-    first = replace(
-        conditions,
-        grid=TimeGrid((grid.start, end), grid.timezone),
-        series={name: values[:1] for name, values in conditions.series.items()},
-        outages={name: (0,) for name, steps in conditions.outages.items() if 0 in steps},
-        pins={name: replace(pin, steps=(0,)) for name, pin in conditions.pins.items() if 0 in pin.steps},
-    )
+    first = replace(conditions.of_step(0), grid=TimeGrid((grid.start, end), grid.timezone))
     rule = _MeritOrder(site, first)
     rule.balance()
     return first, rule.schedule()

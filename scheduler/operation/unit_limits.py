@@ -10,7 +10,7 @@ from models.conditions import Conditions
 from models.rolling.ramps import min_load_share
 from scheduler.operation.ordered import NOISE, StepLevels
 from scheduler.operation.tracker import Tracker, step_at
-from scheduler.operation.units import minimum_seconds
+from scheduler.operation.units import minimum_seconds, start_seconds
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,8 @@ class UnitLimits:
         reading = tracker.fresh(self.site, tracker.readings.on.get(self.name))
         if self.is_on or not (order and order.is_switching and reading and reading.value):
             return False
-        told_at, commitment = order.switched_at or 0.0, self.unit.commitment
-        is_recent = commitment is not None and (tracker.time or 0) <= told_at + commitment.start_time.total_seconds()
+        told_at = order.switched_at or 0.0
+        is_recent = (tracker.time or 0) <= told_at + start_seconds(self.site, self.name)
         return reading.time > told_at or (is_recent and self.name in tracker.not_following)
 
     def levels(self) -> StepLevels | None:

@@ -18,6 +18,12 @@ def minimum_seconds(commitment: Commitment | None, on: bool) -> float:
     return least.total_seconds() if least else 0.0
 
 
+def start_seconds(site: Site, name: str) -> float:
+    """How long a device may take to start or stop. Nothing for one with no commitment."""
+    unit = site.committed_units.get(name)
+    return unit.commitment.start_time.total_seconds() if unit and unit.commitment else 0.0
+
+
 def timed_units(site: Site) -> list[str]:
     """The units that have a minimum up or down time."""
     return [
