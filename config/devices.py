@@ -6,13 +6,38 @@ from collections.abc import Iterable, Iterator
 from datetime import timedelta
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
-from config.fields import Amount, Duration, Efficiency, Fraction, Moment, NonNegative, Positive, Section, Value, Yield
+from config.fields import (
+    Amount,
+    Duration,
+    Efficiency,
+    Fraction,
+    Moment,
+    NonNegative,
+    Positive,
+    Section,
+    Value,
+    Yield,
+    number_or_series,
+)
 from config.planning import Invest
 
 # What a key's value is. A load is in kW, arrivals are any other demand, and an efficiency is a yield of at most 1.
 Quantity = Literal["price", "amount", "load", "arrivals", "weather", "emission", "efficiency", "yield"]
+
+
+def _fraction_or_auto(value: object) -> float | str:
+    if (read := number_or_series(value)) != "auto" and isinstance(read, str):
+        raise ValueError(f"expected a fraction from 0 to 1 or `auto`, not {value!r}")
+    return read
+
+
+EndSoc = Annotated[
+    float | Literal["auto"],
+    PlainValidator(_fraction_or_auto),
+    WithJsonSchema({"anyOf": [{"type": "number", "minimum": 0, "maximum": 1}, {"const": "auto"}]}),
+]
 
 
 class Reliability(Section):
@@ -97,10 +122,30 @@ class PeakCharge(Section):
     """This month's peak, used until the daemon has a record of its own."""
 
 
+class Imbalance(Section):
+    buy_price: Value
+    """Per kWh that is taken beyond the nomination."""
+    sell_price: Value
+    """Per kWh of the nomination that is left, or that is delivered beyond it."""
+
+    @model_validator(mode="after")
+    def _buying_costs_no_less(self) -> Self:
+        buy, sell = self.buy_price, self.sell_price
+        if not isinstance(buy, str) and not isinstance(sell, str) and sell > buy:
+            raise ValueError(f"`sell_price` is {sell:g}, above the `buy_price` of {buy:g}")
+        return self
+
+
 class Metered(OnOneBus):
-    """A device whose imports may carry a monthly peak charge."""
+    """A device whose imports may carry a monthly peak charge, and may be bought a day ahead."""
 
     peak_charge: PeakCharge | None = None
+    imbalance: Imbalance | None = None
+
+    def series_references(self) -> Iterator[tuple[tuple[str, ...], str, Quantity]]:
+        yield from super().series_references()
+        prices = self.imbalance or ()
+        yield from ((("imbalance", key), value, "price") for key, value in prices if isinstance(value, str))
 
 
 class Supply(Metered):
@@ -150,6 +195,8 @@ class Commitment(Section):
     min_down_time: Duration | None = None
     start_time: Duration = timedelta(minutes=3)
     """How long after an order to start or stop its readings may still show the old state."""
+    start_delay: Duration | None = None
+    """From the order to start until the first output. With it, the rolling levels start and stop the unit."""
 
 
 class Rated(Equipment):
@@ -294,7 +341,9 @@ class Storage(OnOneBus):
     charge_efficiency: Efficiency
     discharge_efficiency: Efficiency
     initial_soc: Fraction | None = None
-    """The state of charge at the start, from 0 to 1. The day-ahead horizon ends at or above it."""
+    """The state of charge at the start, from 0 to 1."""
+    end_soc: EndSoc | None = None
+    """The day-ahead horizon ends at or above it. `auto` chooses it by looking ahead. Default: `initial_soc`."""
     min_soc: Fraction = 0
     max_soc: Fraction = 1
     throughput_cost: NonNegative = 0
@@ -315,6 +364,9 @@ class Storage(OnOneBus):
             raise ValueError(f"{' and '.join(missing)} {'is' if len(missing) == 1 else 'are'} missing")
         if self.min_soc > self.max_soc:
             raise ValueError("`min_soc` is above `max_soc`")
+        if isinstance(self.end_soc, float) and not self.min_soc <= self.end_soc <= self.max_soc:
+            limits = f"`min_soc` {self.min_soc:g} and `max_soc` {self.max_soc:g}"
+            raise ValueError(f"`end_soc` is {self.end_soc:g}, which is not between {limits}")
         return self
 
     def source_buses(self) -> Iterable[str]:

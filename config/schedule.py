@@ -1,7 +1,7 @@
 """The `schedule` section: the timing, step and horizon of each level."""
 
 from datetime import time, timedelta
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -14,6 +14,8 @@ class DayAhead(Section):
     step: Duration = timedelta(hours=1)
     horizon: Duration | None = None
     """Counted from local midnight. Default: the day."""
+    objective: Literal["worst_case", "secure"] = "worst_case"
+    """Minimise the worst case's cost, or the forecast's cost plus the worst loss."""
     gap: Fraction = 0.01
     time_limit_seconds: Positive = 300
     recommit_time_limit_seconds: Positive = 20

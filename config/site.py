@@ -1,6 +1,7 @@
 """The site file as a whole."""
 
 from collections.abc import Callable, Mapping
+from datetime import timedelta
 from typing import Annotated, Any, Literal, TypeVar
 from zoneinfo import ZoneInfo
 
@@ -8,7 +9,7 @@ from pydantic import Field, PrivateAttr
 
 from config.daemon import Daemon
 from config.device_types import AnyDevice
-from config.devices import Commitment, Equipment, Metered, PeakCharge, Quantity, Sheddable, SwapStation, Unit
+from config.devices import Commitment, Equipment, Imbalance, Metered, PeakCharge, Quantity, Sheddable, SwapStation, Unit
 from config.errors import Problem
 from config.feeds import Feed
 from config.fields import Currency, NonNegative, Positive, Section, TimeZone
@@ -76,6 +77,15 @@ class Site(Section):
     @property
     def peak_charges(self) -> dict[str, PeakCharge]:
         return {name: one.peak_charge for name, one in self.devices_of(Metered).items() if one.peak_charge}
+
+    @property
+    def imbalances(self) -> dict[str, Imbalance]:
+        return {name: one.imbalance for name, one in self.devices_of(Metered).items() if one.imbalance}
+
+    @property
+    def start_delays(self) -> dict[str, timedelta]:
+        delays = {name: unit.commitment and unit.commitment.start_delay for name, unit in self.committed_units.items()}
+        return {name: delay for name, delay in delays.items() if delay}
 
     def series_of(self, *quantities: Quantity) -> set[str]:
         references = (reference for device in self.devices.values() for reference in device.series_references())

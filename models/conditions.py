@@ -67,7 +67,7 @@ class Conditions:
     commitment: dict[str, Vector] | None = None
     """0 or 1 for each committed unit and step. None leaves it to the solve."""
     targets: dict[str, Target] = field(default_factory=dict)
-    """A store with no target ends at `initial_soc` or above, and a station with its initial energy, or pays."""
+    """A store with no target ends at `end_soc` or above, and a station with its initial energy, or pays."""
     pins: dict[str, Pin] = field(default_factory=dict)
     ranges: dict[str, tuple[Vector, Vector]] = field(default_factory=dict)
     """The lowest and highest values of the series that are uncertain."""
@@ -75,13 +75,20 @@ class Conditions:
     """Inputs that only an extension of the model reads."""
     peak_each_step: bool = False
     """Counts every step as a billing interval, for a horizon that cannot know what its first interval has had."""
+    end_kwh: dict[str, float] = field(default_factory=dict)
+    """The end targets that were chosen for stores with `end_soc: auto`. They bind as the site file's do."""
+    first_start: dict[str, float] = field(default_factory=dict)
+    """Per unit that is off and has a start delay, the moment before which it cannot be running."""
+    nomination: dict[str, Vector] = field(default_factory=dict)
+    """Per supply, the net import in kW that was bought a day ahead. NaN in the steps that have none yet."""
 
     def of_step(self, t: int) -> "Conditions":
-        """The grid, series, outages and pins of one step alone. All else stays as it is."""
+        """The grid, series, outages, pins and nomination of one step alone. All else stays as it is."""
         return replace(
             self,
             grid=TimeGrid(self.grid.edges[t : t + 2], self.grid.timezone),
             series={name: values[t : t + 1] for name, values in self.series.items()},
             outages={name: (0,) for name, steps in self.outages.items() if t in steps},
             pins={name: replace(pin, steps=(0,)) for name, pin in self.pins.items() if t in pin.steps},
+            nomination={name: kw[t : t + 1] for name, kw in self.nomination.items()},
         )

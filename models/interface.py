@@ -178,6 +178,15 @@ class EnergyStore(_NoSource):
     @abstractmethod
     def energy_kwh(self, state: PlantState) -> float: ...
 
+    def end_kwh(self, conditions: Conditions) -> float:
+        """What it must hold at the end of a plan with these conditions."""
+        return self.energy_kwh(self.complete_state(PlantState()))
+
+    @property
+    def chooses_end(self) -> bool:
+        """Whether that is chosen for each plan by looking ahead, and given in `Conditions.end_kwh`."""
+        return False
+
     @abstractmethod
     def full_kwh(self, state: PlantState) -> float: ...
 

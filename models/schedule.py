@@ -121,3 +121,5 @@ class DayAheadPlan:
     history: tuple[Progress, ...] = ()
     robust: bool = True
     """False if it was made for the forecast alone. Its bounds then say nothing of the uncertainty set."""
+    end_soc: dict[str, float] = field(default_factory=dict)
+    """Per store, the state of charge that it must end at or above."""

@@ -32,7 +32,8 @@ def check(ledger: Ledger, name: str, store: Storage) -> None:
     if store.max_cycles_per_day is not None:
         _check_cycles(ledger, name, discharge * ledger.hours, store.max_cycles_per_day * capacity)
     ledger.charge("running", store.throughput_cost, np.abs(power) * ledger.hours)
-    ledger.end_target(name, min(store.initial_soc or 0.0, store.max_soc) * capacity)
+    end_soc = store.end_soc if isinstance(store.end_soc, float) else min(store.initial_soc or 0.0, store.max_soc)
+    ledger.end_target(name, ledger.conditions.end_kwh.get(name, end_soc * capacity))
 
 
 def _rating(store: Storage, stated: Rating | None) -> Rating | float:

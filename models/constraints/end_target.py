@@ -1,17 +1,18 @@
 """Where a store or a swap station ends the horizon."""
 
-from models.block import Block, Expression, Ports
+from models.block import Block, Expression, Ports, Recipe
 from models.conditions import Conditions, Target
 
 
-def build(block: Block, final_kwh: Expression, default_kwh: float) -> Ports:
+def build(block: Block, final_kwh: Expression, default_kwh: float | Recipe) -> Ports:
     """final + shortfall >= target.
 
     The site file's target is missed at the violation price, which is money. A target in the conditions only steers.
     """
 
     def target(conditions: Conditions) -> Target:
-        return conditions.targets.get(block.name, Target(default_kwh, 0.0))
+        kwh = default_kwh(conditions) if callable(default_kwh) else default_kwh
+        return conditions.targets.get(block.name, Target(kwh, 0.0))
 
     kwh = block.input(lambda conditions: target(conditions).kwh)
     shortfall_price = block.input(lambda conditions: target(conditions).shortfall_price)

@@ -140,6 +140,13 @@ class StorageModel(EnergyStore, Sizable):
     def energy_kwh(self, state: PlantState) -> float:
         return state.stored_kwh[self.name]
 
+    def end_kwh(self, conditions: Conditions) -> float:
+        return _end_kwh(self.name, self.spec, conditions)
+
+    @property
+    def chooses_end(self) -> bool:
+        return self.spec.end_soc == "auto"
+
     def full_kwh(self, state: PlantState) -> float:
         return self._capacity_kwh
 
@@ -192,6 +199,11 @@ def _rating(store: Storage, kw: float | str | None) -> float | str:
 
 def _initial_kwh(name: str, store: Storage, state: PlantState) -> float:
     return state.stored_kwh.get(name, (store.initial_soc or 0) * (store.capacity_kwh or 0))
+
+
+def _end_kwh(name: str, store: Storage, conditions: Conditions) -> float:
+    soc = store.initial_soc or 0 if store.end_soc is None or store.end_soc == "auto" else store.end_soc
+    return conditions.end_kwh.get(name, min(soc, store.max_soc) * (store.capacity_kwh or 0))
 
 
 def _power(
@@ -278,7 +290,7 @@ def _end_at_target(block: Block, store: Storage, levels: _LevelBounds, capacity:
     outside[-1] += price * lag
     can_leak = bool(floor and store.self_discharge_per_hour)
     leaked = _leak_under_floor(block, store, below, floor) if can_leak else block.value(0)
-    ending = end_target.build(block, levels.lowest[-1], min(store.initial_soc or 0, store.max_soc) * capacity)
+    ending = end_target.build(block, levels.lowest[-1], lambda now: _end_kwh(block.name, store, now))
     limit_price = block.input(lambda now: target.limit_price if (target := now.targets.get(block.name)) else 0.0)
     return replace(
         ending,

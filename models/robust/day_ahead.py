@@ -9,6 +9,7 @@ import numpy as np
 from config.site import Site
 from config.uncertainty import Uncertainty
 from models.block import Role
+from models.catalogue import stores_of
 from models.conditions import Conditions
 from models.robust.ccg import Settings, solve_robust
 from models.robust.operation import Operation, ScenarioCost
@@ -55,7 +56,11 @@ def plan_day(
         bounds = replace(bounds, upper=max(bounds.upper, schedule.cost))
     worst_case = _describe(period, result.worst[0])
     seconds, robust = time.monotonic() - started, settings.method != "deterministic"
-    return DayAheadPlan(result.status, bounds, schedule, worst_case, result.iterations, seconds, result.history, robust)
+    stores = {name: store for name, store in stores_of(site).items() if name in schedule.soc}
+    end_soc = {name: one.end_kwh(conditions) / (one.full_kwh(conditions.state) or 1.0) for name, one in stores.items()}
+    return DayAheadPlan(
+        result.status, bounds, schedule, worst_case, result.iterations, seconds, result.history, robust, end_soc
+    )
 
 
 def _is_above(schedule: Schedule, bounds: Bounds, period: Period) -> bool:

@@ -109,6 +109,7 @@ class Period:
         now, state = self.conditions, self.conditions.state
         known: list[dict] = [now.outages, now.targets, now.pins, state.stored_kwh, state.batteries, state.units]
         known += [state.output_kw, state.month_peak_kw, state.discharged_today_kwh, now.commitment or {}]
+        known += [now.end_kwh, now.first_start, now.nomination]
         may_fail = outages.devices if (outages := self.site.uncertainty.outages) else ()
         return {
             name: (

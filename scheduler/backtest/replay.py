@@ -14,7 +14,8 @@ from models.conditions import Conditions, PlantState, Target
 from models.rolling.trajectory import complete_state
 from scheduler.backtest.accounts import DayAccount, settle, settlement_terms
 from scheduler.backtest.hindsight import hindsight_window
-from scheduler.backtest.operators import Operator, Rules, Scheduler, observe
+from scheduler.backtest.operators import Operator, Scheduler
+from scheduler.backtest.rules import Rules, observe
 from scheduler.backtest.study import Study
 from scheduler.operation.measurement import Measurement
 from scheduler.simulation.faults import felt_in

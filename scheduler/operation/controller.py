@@ -20,6 +20,7 @@ from scheduler.operation.job_queue import JobQueue
 from scheduler.operation.jobs import Job, JobResult, Method, Outcome
 from scheduler.operation.measurement import Measurement
 from scheduler.operation.memory import Memory, Run, adapter
+from scheduler.operation.nominations import nominate
 from scheduler.operation.orders import PinOrder, ReportedOutage
 from scheduler.operation.publishing import advance, note_published, published
 from scheduler.operation.reasons import Cause
@@ -75,6 +76,7 @@ class Controller:
             return
         if job.day:
             memory.plans[job.day] = run
+            nominate(self.site, memory.nominations, job.day, result.schedule, self._now(job.time))
             memory.running.pop(job.day, None)
             if plans_differ(job.site, self.site):
                 memory.stale_plans[job.day] = Cause.SITE_CHANGED.reason()
@@ -271,7 +273,8 @@ class Controller:
         if memory.orders.expire(now):
             self._queue.rerun(Cause.ORDER_EXPIRED.reason())
         yesterday = datetime.fromtimestamp(now, self.site.zone).date() - timedelta(days=1)
-        for by_day in (memory.plans, memory.running, memory.stale_plans, memory.not_before, self._queue.failures):
+        kept = (memory.plans, memory.running, memory.stale_plans, memory.not_before, memory.nominations)
+        for by_day in (*kept, self._queue.failures):
             for day in [day for day in by_day if day < yesterday]:
                 del by_day[day]
 

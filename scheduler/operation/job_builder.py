@@ -21,6 +21,7 @@ from models.rolling.trajectory import Trajectory
 from scheduler.operation.horizon import feasible_commitment, initial_state, ramp_ceilings, units_at
 from scheduler.operation.jobs import Job, Level, Method
 from scheduler.operation.memory import Memory, Run
+from scheduler.operation.nominations import nominated_on
 from scheduler.operation.reasons import Cause, Reason
 from scheduler.operation.steadying import steadying
 from scheduler.operation.targets import firm_targets, held_back, priced_targets
@@ -166,7 +167,15 @@ class JobBuilder:
         return plan.trajectory if (plan := self.memory.plan_at(moment)) else None
 
     def _conditions(self, grid: TimeGrid, series: dict[str, Vector], state: PlantState) -> Conditions:
-        return Conditions(grid, series, state, self.memory.outage_steps(grid), pins=self.memory.pins_on(grid))
+        memory = self.memory
+        return Conditions(
+            grid,
+            series,
+            state,
+            memory.outage_steps(grid),
+            pins=memory.pins_on(grid),
+            nomination=nominated_on(self.site, memory.nominations, grid),
+        )
 
     def _horizon(
         self, grid: TimeGrid, step: timedelta, above: Run | None = None

@@ -13,6 +13,7 @@ from models.conditions import Conditions, Pin, PlantState
 from models.rolling.trajectory import Trajectory
 from scheduler.operation.following import Departure
 from scheduler.operation.jobs import JobResult, Level
+from scheduler.operation.nominations import Nominations
 from scheduler.operation.orders import Orders, ReportedOutage
 from scheduler.operation.reasons import Reason
 from scheduler.operation.tracker import Tracker
@@ -81,6 +82,7 @@ class Memory:
     running: dict[date, Running] = field(default_factory=dict)
     no_standby_until: float = 0.0
     before_jump: BeforeJump | None = None
+    nominations: Nominations = field(default_factory=dict)
 
     @property
     def runs(self) -> list[Run]:

@@ -47,6 +47,7 @@ def plan_json(plan: DayAheadPlan) -> dict[str, Any]:
             "cost": float(worst.cost),
             "shed_kwh": float(worst.shed_kwh),
         },
+        "end_soc": plan.end_soc,
         **schedule_json(plan.schedule),
     }
 

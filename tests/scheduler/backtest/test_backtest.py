@@ -6,8 +6,9 @@ import pytest
 
 from config.errors import InputError
 from forecasts.feeds import Feeds
-from scheduler.backtest.operators import Rules, Scheduler
+from scheduler.backtest.operators import Scheduler
 from scheduler.backtest.replay import POLICIES, Replay, advance, run_day
+from scheduler.backtest.rules import Rules
 from scheduler.backtest.runner import Checkpoints, run_study
 from scheduler.backtest.study import Study
 from scheduler.offline.executors import InlineExecutor
