@@ -38,6 +38,26 @@ class Assembly:
 
     def for_daemon(self, now: float, measured: Callable[[str], Series]) -> None:
         """Gives a value for every moment, unless nothing at all is known of the series."""
+        self._take_trusted(now)
+        if self.missing:
+            history = overlay(self._history(measured), self.series)
+            profile = typical_profile(history, self.missing[0][0], self.span[1], self.timezone)
+            self._add(profile, self.main, "profile", "is missing or faulty, so a profile from history is used")
+        if self.missing:
+            self.problems.append(self._what_is_missing())
+
+    def for_look_ahead(self, now: float, measured: Callable[[str], Series]) -> None:
+        """The same for the days after a plan, which feeds are not expected to cover."""
+        self._take_trusted(now)
+        if missing := self.missing:
+            history = overlay(self._history(measured), self.series)
+            self._add(typical_profile(history, missing[0][0], self.span[1], self.timezone), self.main)
+            text = f"{self.name} comes from history for {describe(missing, self.timezone, most=2)}"
+            self.notes.append(Note("history", self.main.name, self.name, missing[0][0], missing[-1][1], text))
+        if self.missing:
+            self.problems.append(self._what_is_missing())
+
+    def _take_trusted(self, now: float) -> None:
         for backup in (False, True):
             self._take_latest(backup, now, trusting=False)
             for source in self._tier(backup):
@@ -45,14 +65,12 @@ class Assembly:
                     what = "is missing or faulty, so the last good forecast is used"
                     self._add(source.held.good.get(self.name, EMPTY), source, "last_good", what)
             self._fill_gaps(backup, trusting=False)
-        if self.missing:
-            history = measured(self.name)
-            for source in self.sources:
-                history = overlay(history, source.held.good.get(self.name, EMPTY))
-            profile = typical_profile(overlay(history, self.series), self.missing[0][0], self.span[1], self.timezone)
-            self._add(profile, self.main, "profile", "is missing or faulty, so a profile from history is used")
-        if self.missing:
-            self.problems.append(self._what_is_missing())
+
+    def _history(self, measured: Callable[[str], Series]) -> Series:
+        history = measured(self.name)
+        for source in self.sources:
+            history = overlay(history, source.held.good.get(self.name, EMPTY))
+        return history
 
     def _tier(self, backup: bool) -> list[FeedSource]:
         return [source for source in self.sources if source.feed.backup == backup]

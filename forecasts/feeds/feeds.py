@@ -24,21 +24,25 @@ from forecasts.feeds.measured import MeasuredSource, Measurements, corrected
 from forecasts.feeds.profile import ProfileSource
 from forecasts.feeds.pushed import PushedForecast, PushedSource
 from forecasts.feeds.remote import RemoteSource
+from forecasts.feeds.replay import Knowledge
 from forecasts.feeds.results import FeedHealth, Forecast
 from forecasts.feeds.roles import roles_of
 from forecasts.feeds.source import FeedSource, Setting
 from forecasts.grid import TimeGrid, Vector
 from forecasts.series import Series
-from forecasts.spans import EMPTY, Span, cut, overlay, values_at
+from forecasts.spans import DAY, EMPTY, FOREVER, Span, cut, overlay, values_at
 
 log = logging.getLogger(__name__)
+
+_FETCHED_HISTORY_SECONDS = 14 * DAY
 
 
 class Feeds:
     """A site's feeds, safe from any thread: a slow fetch delays no forecast. Times are Unix seconds."""
 
-    def __init__(self, site: Site, cache_dir: Path | None = None) -> None:
-        self.site = site
+    def __init__(self, site: Site, cache_dir: Path | None = None, *, replays_past: bool = False) -> None:
+        """With `replays_past`, a forecast or look-ahead at `now` sees only what had been delivered by then."""
+        self.site, self._replays_past = site, replays_past
         self._setting = Setting(site.timezone, site.currency, roles_of(site), cache_dir)
         self._measurements = Measurements(self._setting)
         self._accounts: dict[str, Account] = {}
@@ -113,16 +117,26 @@ class Feeds:
         """
         self._read_once()
         if now is None:
-            self._prepare_command(grid)
-        series, fed, assemblies = {}, {}, []
-        for name in self._setting.roles:
-            assemblies.append(assembly := self._assemble(name, (grid.start, grid.end), now))
-            series[name] = fed[name] = assembly.series.on_grid(grid)
-            if now is not None and not assembly.problems:
-                series[name] = self._corrected(assembly, series[name], grid, now)
-        if problems := _merged_problems(assemblies):
-            raise InputError(*problems)
-        return Forecast(grid, series, tuple(note for assembly in assemblies for note in assembly.notes), fed)
+            self._prepare_command((grid.start, grid.end))
+        return self._on_grid(
+            [self._assemble(name, (grid.start, grid.end), now) for name in self._setting.roles], grid, now
+        )
+
+    def look_ahead(self, grid: TimeGrid, now: float | None = None) -> Forecast:
+        """The same for the days after a plan: forecasts where there are any, and else a stand-in from history.
+
+        Each series with a stand-in has a note of kind `history`. Raises InputError only for a series of which nothing
+        is known. Without `now` it fetches what is due, and a replay knows what it did when the plan was made.
+        """
+        self._read_once()
+        if now is None:
+            self._prepare_command((grid.start - _FETCHED_HISTORY_SECONDS, grid.end))
+            if self._replays_past:
+                now = Knowledge.of_plan_ending(self.site, grid.start).now
+        span = (grid.start, grid.end)
+        return self._on_grid(
+            [self._assemble(name, span, now, looks_ahead=True) for name in self._setting.roles], grid, now
+        )
 
     def refresh(self, now: float, wait: bool = True) -> None:
         """Reads changed files again and fetches what is due, each feed by itself. Never raises: see `health`.
@@ -215,12 +229,12 @@ class Feeds:
                 self._fetches[source] = started[-1]
         return started
 
-    def _prepare_command(self, grid: TimeGrid) -> None:
+    def _prepare_command(self, span: Span) -> None:
         if problems := self.unreadable():
             raise InputError(*problems)
         with self._fetching:
-            if not self._fetched or grid.start < self._fetched[0] or grid.end > self._fetched[1]:
-                self._fetched = (grid.start, grid.end)
+            if not self._fetched or span[0] < self._fetched[0] or span[1] > self._fetched[1]:
+                self._fetched = span
                 self._start_fetches(time.time(), self._fetched)
                 for fetch in self._fetches.values():
                     fetch.join()
@@ -241,17 +255,35 @@ class Feeds:
             if name in names and name not in known
         ]
 
-    def _assemble(self, name: str, span: Span, now: float | None) -> Assembly:
-        sources = self._sources_of(name)
+    def _assemble(self, name: str, span: Span, now: float | None, looks_ahead: bool = False) -> Assembly:
+        sources, present = self._sources_of(name), float(FOREVER)
+        if self._replays_past and now is not None:
+            knowledge, present = Knowledge.at(self.site, now), now
+            sources = [source.as_known(knowledge) for source in sources]
+
+        def measured(name: str) -> Series:
+            return cut(self._measurements.history(name), -FOREVER, present)
+
         assembly = Assembly(name, sources or [self._pushed], span, self.site.timezone)
-        if now is None:
+        if looks_ahead:
+            assembly.for_look_ahead(time.time() if now is None else now, measured)
+        elif now is None:
             assembly.for_command(time.time())
         else:
-            assembly.for_daemon(now, self._measurements.history)
+            assembly.for_daemon(now, measured)
         if assembly.problems and not sources:
             failures = [problem for source in self._sources for problem in source.problems]
             assembly.problems = failures or self._unknown([name])
         return assembly
+
+    def _on_grid(self, assemblies: list[Assembly], grid: TimeGrid, now: float | None) -> Forecast:
+        if problems := _merged_problems(assemblies):
+            raise InputError(*problems)
+        series, fed = {}, {}
+        for assembly in assemblies:
+            fed[assembly.name] = values = assembly.series.on_grid(grid)
+            series[assembly.name] = values if now is None else self._corrected(assembly, values, grid, now)
+        return Forecast(grid, series, tuple(note for assembly in assemblies for note in assembly.notes), fed)
 
     def _corrected(self, assembly: Assembly, values: Vector, grid: TimeGrid, now: float) -> Vector:
         role, fade = self._setting.roles[assembly.name], assembly.main.feed.correction_fade

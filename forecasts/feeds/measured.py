@@ -1,9 +1,11 @@
 """The site's own measurements: the latest error of each forecast, and a forecast of loads from their past."""
 
+import copy
 import math
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -11,13 +13,14 @@ from config.errors import InputError
 from config.feeds import MeasuredFeed
 from forecasts.feeds.cache import Cache
 from forecasts.feeds.filling import HISTORY_SECONDS, SLOT, typical_profile
+from forecasts.feeds.replay import Knowledge
 from forecasts.feeds.roles import SeriesRole
 from forecasts.feeds.screening import Screened
 from forecasts.feeds.source import NOTHING, FeedSource, Setting
 from forecasts.files import read_table
 from forecasts.grid import TimeGrid, Vector
 from forecasts.series import Series
-from forecasts.spans import DAY, EMPTY, HOUR, Span, cut, overlay
+from forecasts.spans import DAY, EMPTY, FOREVER, HOUR, Span, cut, overlay
 
 MAX_READING_AGE = HOUR
 _CLOCK_SKEW = 60
@@ -117,6 +120,7 @@ class MeasuredSource(FeedSource):
         self._measurements = measurements
         self._from_file: dict[str, Series] | None = None if feed.history else {}
         self._made: dict[str, tuple[tuple[int, ...], Screened]] = {}
+        self._present: float = FOREVER
 
     @property
     def default_max_age_seconds(self) -> float:
@@ -133,17 +137,24 @@ class MeasuredSource(FeedSource):
         readings = [reading.time for name in self.feed.series if (reading := self._measurements.newest(name))]
         self.held = replace(self.held, updated=min(readings, default=None))
 
+    def as_known(self, knowledge: Knowledge) -> Self:
+        """A copy whose history file ends at the present. It shares the profiles that were made."""
+        known = copy.copy(self)
+        known._present = knowledge.now
+        return known
+
     def latest(self, name: str, start: int, end: int) -> Screened:
         if name not in self.feed.series:
             return NOTHING
         # Made again once an hour, for whole days, since a profile of four weeks hardly moves in between.
         newest = self._measurements.newest(name)
         first, last = start - start % HOUR, end - end % DAY + DAY
-        hour = int(newest.time // HOUR) if newest else 0
+        present = min(newest.time if newest else FOREVER, self._present)
+        hour = int(present // HOUR)
         (made_in, made_from, made_to), made = self._made.get(name, ((0, 0, 0), NOTHING))
         if made_in != hour or not made_from <= first < made_from + DAY or last > made_to or not len(made.given):
             # A history file may run on past the present, as in a backtest. That part is not known yet.
-            known = cut((self._from_file or {}).get(name, EMPTY), 0, min(first, newest.time) if newest else first)
+            known = cut((self._from_file or {}).get(name, EMPTY), 0, min(first, present))
             history = overlay(self._measurements.history(name), known)
             series = self.unbiased(name, typical_profile(history, first, last, self.setting.timezone))
             made = Screened(series, series)

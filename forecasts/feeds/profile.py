@@ -1,9 +1,12 @@
 """A feed that repeats by local time of day, weekday and month."""
 
+from typing import Self
+
 import numpy as np
 from numpy.typing import NDArray
 
 from config.profiles import DAY_MINUTES, MONTHS, WEEKDAYS, Profile, ProfileFeed, minutes_in, positions_in
+from forecasts.feeds.replay import Knowledge
 from forecasts.feeds.roles import SeriesRole
 from forecasts.feeds.screening import Screened, screen
 from forecasts.feeds.source import NOTHING, FeedSource, Setting
@@ -31,6 +34,10 @@ class ProfileSource(FeedSource):
     def __init__(self, name: str, feed: ProfileFeed, setting: Setting) -> None:
         super().__init__(name, feed, setting)
         self._tables = {series: _table(profile) for series, profile in feed.series.items()}
+
+    def as_known(self, knowledge: Knowledge) -> Self:
+        """A profile is known for ever."""
+        return self
 
     def latest(self, name: str, start: int, end: int) -> Screened:
         if (table := self._tables.get(name)) is None:

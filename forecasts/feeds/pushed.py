@@ -16,6 +16,7 @@ from config.messages import MOST_PROBLEMS, ByName, Instant, Message, Number, sho
 from config.suggest import KnownNames
 from forecasts.feeds.cache import Cache
 from forecasts.feeds.filling import HISTORY_SECONDS
+from forecasts.feeds.replay import Knowledge
 from forecasts.feeds.screening import invalid_stretches
 from forecasts.feeds.source import AHEAD_SECONDS, FeedSource, Setting
 from forecasts.series import Series
@@ -78,6 +79,10 @@ class PushedSource(FeedSource):
             series = {name: cut(one, oldest, FOREVER) for name, one in series.items()}
             self.cache.save(series, updated=present)
             self.hold(series, present)
+
+    def as_known(self, knowledge: Knowledge) -> Self:
+        """Values are known once they are pushed."""
+        return self
 
     def withdraw(self, name: str | None) -> list[str]:
         with self._lock:

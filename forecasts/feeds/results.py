@@ -5,7 +5,7 @@ from typing import Literal
 
 from forecasts.grid import TimeGrid, Vector
 
-NoteKind = Literal["filled", "last_good", "backup", "profile", "implausible", "clipped"]
+NoteKind = Literal["filled", "last_good", "backup", "profile", "history", "implausible", "clipped"]
 FeedStatus = Literal["ok", "late", "faulty", "failed"]
 
 

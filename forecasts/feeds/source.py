@@ -1,9 +1,10 @@
 """The base class of feeds, which holds the latest series and the last good ones."""
 
+import copy
 import hashlib
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from config.errors import Problem
 from config.feed_basics import FeedBase
 from forecasts.feeds.cache import Cache
 from forecasts.feeds.filling import HISTORY_SECONDS
+from forecasts.feeds.replay import Knowledge
 from forecasts.feeds.results import FeedHealth
 from forecasts.feeds.roles import SeriesRole
 from forecasts.feeds.screening import Screened, screen
@@ -39,6 +41,8 @@ class Held:
     good: dict[str, Series] = field(default_factory=dict)
     """The trusted part of the latest delivery, over that of earlier ones."""
     updated: float | None = None
+    unscreened: dict[str, Series] = field(default_factory=dict)
+    """What `latest` was made from."""
 
 
 class FeedSource:
@@ -55,6 +59,7 @@ class FeedSource:
         """Why the last attempt to read the feed failed."""
         self.understood: tuple[str, ...] = ()
         self.cache = Cache(setting.cache_dir, f"feed-{name}")
+        self._replayed: tuple[Held, int, Held] | None = None
 
     @property
     def names(self) -> set[str]:
@@ -70,6 +75,19 @@ class FeedSource:
     def latest(self, name: str, start: int, end: int) -> Screened:
         """The newest delivery of a series. It may reach beyond `start` and `end`."""
         return self.held.latest.get(name, NOTHING)
+
+    def as_known(self, knowledge: Knowledge) -> Self:
+        """A copy for reading, without the values that were still to come."""
+        held, end, replayed = self.held, knowledge.end_for(self.feed), self._replayed
+        if replayed is None or replayed[0] is not held or replayed[1] != end:
+            # Screened again, since later values take part in the verdict on earlier ones.
+            given = {name: cut(one, -FOREVER, end) for name, one in held.unscreened.items()}
+            latest = {name: self.screened(name, one) for name, one in given.items() if name in self.setting.roles}
+            good = {name: found.trusted for name, found in latest.items()}
+            self._replayed = replayed = (held, end, Held(latest, good, held.updated, given))
+        known = copy.copy(self)
+        known.held = replayed[2]
+        return known
 
     def age_seconds(self, now: float) -> float | None:
         return None if self.held.updated is None else max(now - self.held.updated, 0)
@@ -104,16 +122,17 @@ class FeedSource:
         return FeedHealth(self.name, "ok", age)
 
     def accept(self, delivery: dict[str, Series], updated: float, now: float | None) -> None:
-        latest, good = {}, dict(self.held.good)
+        unscreened, latest, good = {}, {}, dict(self.held.good)
         for name, series in delivery.items():
             earlier = good.get(name, EMPTY)
             if now is not None:
                 earlier = cut(earlier, now - HISTORY_SECONDS, FOREVER)
             # Deliveries move on with time. What came before this one stays, and is the past that it is judged by.
             past = cut(earlier, -FOREVER, series.starts[0]) if len(series) else EMPTY
-            latest[name] = self.screened(name, overlay(self.unbiased(name, series), past))
+            unscreened[name] = overlay(self.unbiased(name, series), past)
+            latest[name] = self.screened(name, unscreened[name])
             good[name] = overlay(latest[name].trusted, earlier)
-        self.held, self.problems = Held(latest, good, updated), ()
+        self.held, self.problems = Held(latest, good, updated, unscreened), ()
 
     def unbiased(self, name: str, series: Series) -> Series:
         if (bias := self.feed.bias.get(name)) is None:
@@ -136,7 +155,7 @@ class FeedSource:
 
     def hold(self, series: dict[str, Series], updated: float | None) -> None:
         latest = {name: self.screened(name, one) for name, one in series.items()}
-        self.held = Held(latest, {name: found.trusted for name, found in latest.items()}, updated)
+        self.held = Held(latest, {name: found.trusted for name, found in latest.items()}, updated, series)
 
     def keep(self, now: float, **facts: Any) -> None:
         held = self.held
