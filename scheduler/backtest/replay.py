@@ -62,28 +62,38 @@ class Replay:
 
 def advance(study: Study, replay: Replay, seconds: float) -> Replay:
     """Simulate one day, and more until `seconds` have passed. Where a study is cut makes no difference to it."""
-    started, outturn, left = time.monotonic(), study.outturn(), study.days[len(replay.days) :]
-    days, state, snapshot = list(replay.days), replay.state or complete_state(study.site), ""
-    plant_snapshot = ""
-    if replay.policy == "hindsight":
+    for later in midnights(study, replay):
+        if later.seconds - replay.seconds >= seconds or replay.policy == "hindsight":
+            break
+    return later
+
+
+def midnights(study: Study, replay: Replay) -> Iterator[Replay]:
+    """The replay after each further day, to the study's end. Hindsight takes several days at a time."""
+    started, outturn = time.monotonic() - replay.seconds, study.outturn()
+    for later in (_foreseen if replay.policy == "hindsight" else _operated)(study, replay, outturn):
+        if later.state and len(later.days) == len(study.days):
+            later = replace(later, snapshot="", settlement=settle(study.site, _terms(study, outturn), later.state))
+        yield replace(later, seconds=time.monotonic() - started)
+
+
+def _foreseen(study: Study, replay: Replay, outturn: Feeds) -> Iterator[Replay]:
+    while left := study.days[len(replay.days) :]:
+        state = replay.state or complete_state(study.site)
         accounts, state = hindsight_window(study, outturn, left[0], state, _terms(study, outturn))
-        days += accounts
-    else:
-        start = study.midnight(left[0])
-        plant = plant_for(study.site, outturn, study.failures, start=start, misbehaviour=study.misbehaviour)
-        plant.state = state
-        plant.restore(replay.plant_snapshot)
-        operator = _operator(study, replay, plant, outturn)
-        for day in left:
-            days.append(run_day(study, day, plant, operator))
-            if time.monotonic() - started >= seconds:
-                break
-        state, snapshot, plant_snapshot = plant.state, operator.snapshot(), plant.snapshot()
-    spent = replay.seconds + time.monotonic() - started
-    replay = Replay(replay.policy, tuple(days), state, snapshot, seconds=spent, plant_snapshot=plant_snapshot)
-    if len(days) < len(study.days):
-        return replay
-    return replace(replay, snapshot="", settlement=settle(study.site, _terms(study, outturn), state))
+        yield (replay := Replay(replay.policy, (*replay.days, *accounts), state))
+
+
+def _operated(study: Study, replay: Replay, outturn: Feeds) -> Iterator[Replay]:
+    days, left = replay.days, study.days[len(replay.days) :]
+    start = study.midnight(left[0])
+    plant = plant_for(study.site, outturn, study.failures, start=start, misbehaviour=study.misbehaviour)
+    plant.state = replay.state or complete_state(study.site)
+    plant.restore(replay.plant_snapshot)
+    operator = _operator(study, replay, plant, outturn)
+    for day in left:
+        days = (*days, run_day(study, day, plant, operator))
+        yield Replay(replay.policy, days, plant.state, operator.snapshot(), plant_snapshot=plant.snapshot())
 
 
 def run_day(study: Study, day: date, plant: Plant, operator: Operator) -> DayAccount:
