@@ -83,6 +83,8 @@ class Options:
     peak_each_step: bool = False
     """As `Conditions.peak_each_step`."""
     pinned: frozenset[str] = frozenset()
+    nominated: frozenset[str] = frozenset()
+    """The supplies that have a nomination in some step."""
     extensions: tuple[Extension, ...] = ()
     """Further elements, built after the devices and given their ports. Each must be hashable."""
 

@@ -36,7 +36,7 @@ class Schedule:
     shed_kw: dict[str, Vector]
     emissions_kg: Vector
     costs: dict[str, Vector]
-    """Money per kind and step: energy, running, start, shed, missed_swaps, surplus, peak, carbon, violation."""
+    """Money per kind and step, such as energy, imbalance or shed. docs/formulation.md lists the kinds."""
     details: dict[str, dict[str, Vector]] = field(default_factory=dict)
     """What else a device reports. A station: `batteries`, `charging`, `discharging` (level by step) and `swaps`."""
     misses: tuple[Miss, ...] = ()

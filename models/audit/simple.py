@@ -21,8 +21,13 @@ def check_supply(ledger: Ledger, name: str, supply: Supply) -> None:
     if supply.connection_kw is not None:
         ledger.at_most(name, "exceeds its connection", np.abs(power), supply.connection_kw)
     ledger.at_most(name, "exceeds its export limit", sold, ledger.value(supply.export_kw))
-    ledger.charge("energy", ledger.value(supply.import_price), bought * ledger.hours)
-    ledger.charge("energy", ledger.value(supply.export_price), -sold * ledger.hours)
+    traded = power
+    if supply.imbalance and (nominated := ledger.conditions.nomination.get(name)) is not None:
+        traded = np.where(np.isnan(nominated), power, nominated)
+        for price, side in ((supply.imbalance.buy_price, np.maximum), (supply.imbalance.sell_price, np.minimum)):
+            ledger.charge("imbalance", ledger.value(price), side(power - traded, 0) * ledger.hours)
+    ledger.charge("energy", ledger.value(supply.import_price), np.maximum(traded, 0) * ledger.hours)
+    ledger.charge("energy", ledger.value(supply.export_price), np.minimum(traded, 0) * ledger.hours)
     ledger.emissions_kg += ledger.value(supply.co2_kg_per_kwh) * bought * ledger.hours
     if charge := supply.peak_charge:
         means = bought if ledger.conditions.peak_each_step else _interval_means(ledger, bought, charge.interval)

@@ -12,7 +12,7 @@ from config.network import Connection
 from forecasts.grid import Vector
 from models.block import Block, PerStep, Ports, Ranges, first_value, range_of, ranges_in, top_value, values_of
 from models.conditions import Conditions
-from models.constraints import peak
+from models.constraints import imbalance, peak
 from models.interface import DeviceModel, DispatchClass, Keys, Offer, PriceAt, Reports, Sizable, model_of, register
 
 _NO_LIMIT_KW = 1e12
@@ -44,9 +44,12 @@ class SupplyModel(DeviceModel, Sizable):
             block.constrain(
                 "connection", (bought[t] + sold[t] <= available[t] * connection * units for t in block.steps)
             )
-        spent = block.energy(bought, block.value(supply.import_price))
-        earned = block.energy(sold, block.value(supply.export_price))
-        costs: dict[str, PerStep] = {"energy": [spent[t] - earned[t] for t in block.steps]}
+        if supply.imbalance and self.name in block.options.nominated:
+            costs = imbalance.costs(block, supply, bought, sold, self._most_worth_buying)
+        else:
+            spent = block.energy(bought, block.value(supply.import_price))
+            earned = block.energy(sold, block.value(supply.export_price))
+            costs = {"energy": [spent[t] - earned[t] for t in block.steps]}
         if supply.peak_charge:
             costs["peak"] = block.at_end(peak.cost(block, supply.peak_charge, bought))
         return Ports(
@@ -63,26 +66,19 @@ class SupplyModel(DeviceModel, Sizable):
         block.constrain("export", (sold[t] <= available[t] * limit[t] * units for t in block.steps))
 
         def export_pays_more(conditions: Conditions) -> Vector:
-            return range_of(supply.export_price, conditions)[1] > range_of(supply.import_price, conditions)[0]
+            pays_more = range_of(supply.export_price, conditions)[1] > range_of(supply.import_price, conditions)[0]
+            return pays_more & ~self._is_nominated(conditions)
 
-        def most_worth_buying(conditions: Conditions) -> Vector:
-            """Kept small, as the solver's tolerance lets a millionth of it through a mode that is off."""
-            rated = range_of(np.inf if supply.import_kw is None else supply.import_kw, conditions)[1]
-            rated = most_units * np.minimum(rated, np.inf if supply.connection_kw is None else supply.connection_kw)
-            rated = np.minimum(rated, size.limit) if supply.sized_freely else rated
-            useful = np.minimum(rated, self._most_drawn_kw(conditions))
-            return np.where(self._pays_to_dump(conditions), rated, useful)
-
-        most_bought = block.inputs(most_worth_buying)
+        most_bought = block.inputs(self._most_worth_buying)
         importing, exporting = block.either("importing", matters=export_pays_more)
         block.constrain("import_mode", (bought[t] <= most_bought[t] * importing[t] for t in block.steps))
         block.constrain("export_mode", (sold[t] <= most_units * ceiling[t] * exporting[t] for t in block.steps))
         return sold
 
     def build_in_outage(self, block: Block, scheduled: Ports) -> Ports:
-        """Money plays no part, so exports and peak charges are left out."""
+        """Money plays no part, so exports, peak charges and imbalances are left out."""
         limit = _NO_LIMIT_KW if self.spec.import_kw is None else self.spec.import_kw
-        keys = {"import_kw": limit, "export_kw": 0.0, "peak_charge": None}
+        keys = {"import_kw": limit, "export_kw": 0.0, "peak_charge": None, "imbalance": None}
         return replace(self, spec=self.spec.model_copy(update=keys)).build(block)
 
     def largest_draw_kw(self, bus: str, ranges: Ranges) -> float:
@@ -93,7 +89,11 @@ class SupplyModel(DeviceModel, Sizable):
         return 0.0
 
     def other_prices(self) -> dict[str, float]:
-        return {"peak_charge": charge.price_per_kw / 24} if (charge := self.spec.peak_charge) else {}
+        prices = {"peak_charge": charge.price_per_kw / 24} if (charge := self.spec.peak_charge) else {}
+        if settled := self.spec.imbalance:
+            # A series is taken to be of the size of the supply's own price, which counts already.
+            prices["imbalance"] = 0.0 if isinstance(settled.buy_price, str) else abs(settled.buy_price)
+        return prices
 
     def installed_kw(self, carrier: str, ranges: Ranges) -> float:
         supply = self.spec
@@ -111,7 +111,8 @@ class SupplyModel(DeviceModel, Sizable):
             np.inf if limit is None else first_value(limit, conditions)
             for limit in (supply.import_kw, supply.export_kw, supply.connection_kw)
         )
-        price = first_value(supply.export_price, conditions)
+        settled = supply.imbalance if self._is_nominated(conditions)[0] else None
+        price = first_value(settled.sell_price if settled else supply.export_price, conditions)
         return Offer({supply.bus: 1.0}, -min(sold, connection), min(bought, connection), export_price=price)
 
     def reports_at(self, level: float, conditions: Conditions) -> Reports:
@@ -119,6 +120,7 @@ class SupplyModel(DeviceModel, Sizable):
         return {"emissions_kg": bought_kwh * first_value(self.spec.co2_kg_per_kwh, conditions)}
 
     def energy_prices(self, conditions: Conditions, price_at: PriceAt) -> dict[str, Vector]:
+        """Its own price even with a nomination: in that merit order the nomination was made, and is best kept."""
         return {self.spec.bus: values_of(self.spec.import_price, conditions)}
 
     def differs_apart(self, is_built_apart: bool) -> bool:
@@ -152,10 +154,29 @@ class SupplyModel(DeviceModel, Sizable):
     def _cheapest_dump(self) -> str:
         return min(self._buses_in_reach, key=self.site.price_of_surplus)
 
+    def _is_nominated(self, conditions: Conditions) -> Vector:
+        return imbalance.is_nominated(self.name, conditions) & (self.spec.imbalance is not None)
+
+    def _most_worth_buying(self, conditions: Conditions) -> Vector:
+        """Kept small, as the solver's tolerance lets a millionth of it through a mode that is off."""
+        supply, size = self.spec, self.largest_size
+        rated = range_of(np.inf if supply.import_kw is None else supply.import_kw, conditions)[1]
+        rated = np.minimum(rated, np.inf if supply.connection_kw is None else supply.connection_kw)
+        rated = np.minimum(rated, size) if supply.sized_freely else size * rated
+        return np.where(self._pays_to_dump(conditions), rated, np.minimum(rated, self._most_useful_kw(conditions)))
+
+    def _most_useful_kw(self, conditions: Conditions) -> Vector:
+        """Where leaving a nomination costs money, it may pay to take all of it and throw some away."""
+        return np.maximum(self._most_drawn_kw(conditions), imbalance.nominated_kw(self.name, conditions))
+
     def _pays_to_dump(self, conditions: Conditions) -> Vector:
+        """Whether it does so however much is bought already."""
+        price = range_of(self.spec.import_price, conditions)[0]
+        if settled := self.spec.imbalance:
+            price = np.where(self._is_nominated(conditions), range_of(settled.buy_price, conditions)[0], price)
         carbon = self.site.carbon.price_per_kg * range_of(self.spec.co2_kg_per_kwh, conditions)[0]
         surplus = self.site.price_of_surplus(self._cheapest_dump)
-        return range_of(self.spec.import_price, conditions)[0] + carbon + surplus < 0
+        return price + carbon + surplus < 0
 
     def _stand_in_for_no_limit(self, conditions: Conditions) -> float:
         """A limit that never binds, for a failure to bring down to zero."""
@@ -164,7 +185,7 @@ class SupplyModel(DeviceModel, Sizable):
             cause = f"at {when:%Y-%m-%d %H:%M} it pays to buy energy and throw it away, and nothing limits how much"
             fix = f"Set `import_kw`, or raise the `surplus_price` of bus {self._cheapest_dump!r}."
             raise InputError(self.site.problem_at(("devices", self.name), cause, fix))
-        return 2 * self._most_drawn_kw(conditions)
+        return 2 * float(self._most_useful_kw(conditions).max())
 
     def _most_drawn_kw(self, conditions: Conditions) -> float:
         """All that other devices can take from the buses in reach, or that a pin asks for. More would be surplus."""

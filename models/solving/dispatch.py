@@ -24,7 +24,11 @@ from models.solving.solver import Solver
 def options_for(conditions: Conditions, extensions: tuple[Extension, ...] = ()) -> Options:
     commitment: Literal["decide", "given"] = "decide" if conditions.commitment is None else "given"
     return Options(
-        commitment, peak_each_step=conditions.peak_each_step, pinned=frozenset(conditions.pins), extensions=extensions
+        commitment,
+        peak_each_step=conditions.peak_each_step,
+        pinned=frozenset(conditions.pins),
+        nominated=frozenset(name for name, kw in conditions.nomination.items() if not np.isnan(kw).all()),
+        extensions=extensions,
     )
 
 

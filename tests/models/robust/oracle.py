@@ -70,7 +70,7 @@ def members(site, conditions):
 
 
 def cost_of(site, member, commitment):
-    program = compile_site(site, member.grid, Options(commitment="given"))
+    program = compile_site(site, member.grid, Options(commitment="given", nominated=frozenset(member.nomination)))
     return plain_optimum(program.bind(program.inputs(replace(member, commitment=commitment))))
 
 
