@@ -1,4 +1,7 @@
-"""The hindsight policy: the cheapest operation with perfect knowledge of all outturn and every outage."""
+"""The hindsight policy: the cheapest operation with perfect knowledge of all outturn and every outage.
+
+It nominates what it will take, so it pays each supply's own prices and has no imbalance.
+"""
 
 from datetime import date, timedelta
 

@@ -11,10 +11,13 @@ from scheduler.backtest.study import Study
 from scheduler.operation.controller import Controller
 from scheduler.operation.jobs import Job, JobResult
 from scheduler.operation.measurement import Measurement
+from scheduler.operation.nominations import Nominations
 from scheduler.operation.setpoints import Setpoints
 
 
 class Operator(Protocol):
+    @property
+    def nominations(self) -> Nominations: ...
     def decide(self, now: int, account: DayAccount) -> Setpoints | None: ...
     def measure(self, measurement: Measurement, state: PlantState) -> None: ...
     def snapshot(self) -> str: ...
@@ -28,6 +31,10 @@ class Scheduler:
         self._study, self._controller = study, Controller(site, feeds, "accelerated" if robust else "deterministic")
         if snapshot:
             self._controller.restore(snapshot)
+
+    @property
+    def nominations(self) -> Nominations:
+        return self._controller.memory.nominations
 
     def decide(self, now: int, account: DayAccount) -> Setpoints | None:
         while job := self._controller.next_job(now):

@@ -10,6 +10,7 @@ from models.rolling.trajectory import LONG_AGO_HOURS, complete_state
 from scheduler.operation.fallback import fits_site
 from scheduler.operation.jobs import Job
 from scheduler.operation.memory import Memory
+from scheduler.operation.nominations import follow_renamed
 from scheduler.operation.ordered import NOISE
 from scheduler.operation.setpoints import Setpoints
 
@@ -27,6 +28,7 @@ def fit_memory(site: Site, memory: Memory) -> None:
     memory.tracker.keep_only(site)
     memory.plans = {day: run for day, run in memory.plans.items() if fits_site(site, run)}
     memory.rolling = {source: run for source, run in memory.rolling.items() if fits_site(site, run)}
+    follow_renamed(site, memory.nominations)
     days = memory.plans if site.schedule.standby else {}
     memory.running = {day: running for day, running in memory.running.items() if day in days}
     orders.outages = {name: outage for name, outage in orders.outages.items() if name in site.devices}
