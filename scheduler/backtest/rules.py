@@ -1,5 +1,6 @@
 """The `rules` policy."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -20,6 +21,7 @@ from scheduler.operation.jobs import Job, run_job
 from scheduler.operation.measurement import Measurement
 from scheduler.operation.memory import Run, adapter
 from scheduler.operation.merit import bus_prices
+from scheduler.operation.nominations import Nominations, nominated_on
 from scheduler.operation.reasons import Cause
 from scheduler.operation.setpoints import Setpoints, setpoints_of
 
@@ -41,11 +43,17 @@ class Rules:
     def __init__(self, study: Study, feeds: Feeds, state: PlantState, out: list[str], snapshot: str = "") -> None:
         self._site, self._feeds, self._state, self._out = _with_spread_starts(study.site), feeds, state, out
         self._thresholds: dict[date, dict[str, tuple[float, float]]] = {}
+        self.nominations: Nominations = {}
         # The ordinary plant reads true, so its state is what its readings say.
         self._readings: LastReadings | None = None
         if study.misbehaviour:
             self._readings = adapter(LastReadings).validate_json(snapshot) if snapshot else LastReadings(state)
             self._state = self._readings.state
+
+    @property
+    def known(self) -> tuple[PlantState, list[str]]:
+        """The plant's state and the failed devices, as it believes them to be."""
+        return self._state, self._out
 
     def decide(self, now: int, account: DayAccount) -> Setpoints | None:
         site, settings = self._site, self._site.schedule
@@ -57,6 +65,7 @@ class Rules:
         may_switch = TimeGrid.rolling(now, site.timezone, settings.day_ahead.step, settings.day_ahead.step).start == now
         for commitment in (None,) if may_switch else (held, None):
             conditions = Conditions(grid, series, self._state, plain.outages, commitment=commitment, targets=targets)
+            conditions = replace(conditions, nomination=nominated_on(site, self.nominations, grid))
             result = run_job(Job("real_time", now, Cause.OTHER.reason("rules"), site, conditions, now, 60))
             if not result.wanted_units:
                 break

@@ -91,7 +91,7 @@ class Simulation:
         while plant.next_time <= now and not self.trouble:
             try:
                 self._log_faults(status)
-                step = plant.step(status.setpoints(plant.time))
+                step = plant.step(status.setpoints(plant.time), status.memory.nominations)
             except (InputError, NoResultError) as error:
                 self.trouble = str(error)
                 log.warning("The simulated clock has stopped, as the plant cannot go on: %s", error)

@@ -273,7 +273,7 @@ class Controller:
         if memory.orders.expire(now):
             self._queue.rerun(Cause.ORDER_EXPIRED.reason())
         yesterday = datetime.fromtimestamp(now, self.site.zone).date() - timedelta(days=1)
-        kept = (memory.plans, memory.running, memory.stale_plans, memory.not_before, memory.nominations)
+        kept = (memory.plans, memory.running, memory.stale_plans, memory.not_before)
         for by_day in (*kept, self._queue.failures):
             for day in [day for day in by_day if day < yesterday]:
                 del by_day[day]

@@ -20,6 +20,7 @@ from models.rolling.trajectory import Trajectory, complete_state, follow, turn_c
 from models.schedule import Schedule
 from models.solving.dispatch import dispatch
 from scheduler.operation.measurement import Measurement
+from scheduler.operation.nominations import Nominations, nominated_on
 from scheduler.operation.setpoints import Setpoints
 from scheduler.simulation.physics.meter import read_meter
 
@@ -85,14 +86,15 @@ class Plant(ABC):
             steps.append(self.step(setpoints))
         return steps
 
-    def step(self, setpoints: Setpoints | None) -> PlantStep:
+    def step(self, setpoints: Setpoints | None, nominations: Nominations | None = None) -> PlantStep:
         """Take one step. With no setpoints, units carry on as they are and stores stand idle.
 
         Raises InputError where the actual series have no value.
         """
         grid = TimeGrid((self.time, self.next_time), self.site.timezone)
         out = devices_out(self.failures, grid.start, grid.end)
-        step = self._move(setpoints, Conditions(grid, self._series(grid), self.state, dict.fromkeys(out, (0,))))
+        conditions = Conditions(grid, self._series(grid), self.state, dict.fromkeys(out, (0,)))
+        step = self._move(setpoints, replace(conditions, nomination=nominated_on(self.site, nominations or {}, grid)))
         self.time = grid.end
         return step
 
