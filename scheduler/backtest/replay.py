@@ -16,6 +16,7 @@ from scheduler.backtest.accounts import DayAccount, settle, settlement_terms
 from scheduler.backtest.hindsight import hindsight_window
 from scheduler.backtest.operators import Operator, Scheduler
 from scheduler.backtest.rules import Rules, observe
+from scheduler.backtest.rules_nomination import NominatingRules
 from scheduler.backtest.study import Study
 from scheduler.operation.measurement import Measurement
 from scheduler.simulation.faults import felt_in
@@ -99,7 +100,7 @@ def _operated(study: Study, replay: Replay, outturn: Feeds) -> Iterator[Replay]:
 def run_day(study: Study, day: date, plant: Plant, operator: Operator) -> DayAccount:
     account, end = DayAccount(day), study.midnight(day + timedelta(days=1))
     while plant.time < end:
-        step = plant.step(operator.decide(plant.time, account))
+        step = plant.step(operator.decide(plant.time, account), operator.nominations)
         account.enter(study.site, step.trajectory, metered=True)
         for measurement in step.measurements:
             operator.measure(measurement, plant.state)
@@ -116,7 +117,7 @@ def _operator(study: Study, replay: Replay, plant: Plant, outturn: Feeds) -> Ope
             observe(feeds, measurement)
         out = devices_out(study.failures, past.edges[-2], past.end)
     if replay.policy == "rules":
-        return Rules(study, feeds, plant.state, out, replay.snapshot)
+        return (NominatingRules if study.site.imbalances else Rules)(study, feeds, plant.state, out, replay.snapshot)
     return Scheduler(study, feeds, replay.policy == "robust", replay.snapshot)
 
 

@@ -15,6 +15,7 @@ from config.site import Site
 from forecasts.feeds import Feeds
 from forecasts.grid import TimeGrid, local_midnight
 from forecasts.spans import describe, gaps
+from scheduler.operation.imbalance_prices import check_replayed
 from scheduler.operation.jobs import Job, JobResult, run_job
 from scheduler.simulation.failures import draw_failures, read_failures
 from scheduler.simulation.faults import Fault
@@ -94,7 +95,8 @@ class Study:
             raise InputError(*problems)
         self.outturn().forecast(self.plant_grid(self.start, self.end))
         assumed = [name for name in site.series_uses if name not in measured]
-        return [f"{self.actual} has no column {name}, so it is taken to turn out as forecast." for name in assumed]
+        warnings = [f"{self.actual} has no column {name}, so it is taken to turn out as forecast." for name in assumed]
+        return warnings + check_replayed(site, forecasts, self.outturn(), (self.start, self.end))
 
     def fingerprint(self) -> str:
         """A hash of everything that a result depends on."""

@@ -15,6 +15,7 @@ from forecasts.feeds import Feeds
 from forecasts.files import read_table
 from forecasts.spans import FOREVER
 from scheduler.offline.history import read_history
+from scheduler.operation.imbalance_prices import crossed_in_feeds
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,8 @@ def _check_feeds(findings: Findings, is_draft: bool) -> None:
         findings.warnings.extend(Problem(cause, one.file, one.line, one.place, fix) for one in unknown)
     else:
         findings.problems.extend(unknown)
+    if not is_draft:
+        findings.problems.extend(crossed_in_feeds(operated, feeds))
     for name, feed in site.feeds.items() if not is_draft else ():
         if isinstance(feed, FileFeed):
             for series in operated.series_uses:
