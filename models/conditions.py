@@ -81,6 +81,8 @@ class Conditions:
     """Per unit that is off and has a start delay, the moment before which it cannot be running."""
     nomination: dict[str, Vector] = field(default_factory=dict)
     """Per supply, the net import in kW that was bought a day ahead. NaN in the steps that have none yet."""
+    loss_only: bool = False
+    """Minimises loss, not cost. End targets do not apply, and a store is in no hurry to get back within its limits."""
 
     def of_step(self, t: int) -> "Conditions":
         """The grid, series, outages, pins and nomination of one step alone. All else stays as it is."""

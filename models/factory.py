@@ -7,16 +7,17 @@ import pyomo.environ as pyo
 
 from config.device_types import DEVICE_TYPES
 from config.site import Site
-from models.block import Block, Options, PerStep, Ports, Registry
+from models.block import Block, Expression, Options, PerStep, Ports, Registry
 from models.catalogue import models_of
 from models.constraints import carbon, pin
 from models.interface import MODELS, DeviceModel
 from models.networks.parts import Layout, Network, NetworkElementModel
+from models.schedule import PENALTY_KINDS
 
 _MODELS = (MODELS[kind] for kind in DEVICE_TYPES)
 NETWORK_BUILDERS = tuple(dict.fromkeys(one.build_network for one in _MODELS if issubclass(one, NetworkElementModel)))
 # Elements that are not devices start their names with a character that no site file can hold.
-CARBON, BUS, PIN, EXTENSION = "\0carbon", "\0bus ", "\0pin ", "\0extension "
+CARBON, BUS, PIN, EXTENSION, OBJECTIVE = "\0carbon", "\0bus ", "\0pin ", "\0extension ", "\0objective"
 
 
 @dataclass(frozen=True)
@@ -47,9 +48,18 @@ def build_model(site: Site, hours: Sequence[float], options: Options) -> SiteMod
         elements[f"{EXTENSION}{number}"] = extension(block(f"{EXTENSION}{number}"), elements)
     elements |= {BUS + bus: _balance(buses[bus], bus, elements, networks.readings[bus]) for bus in buses}
 
-    money = (cost for ports in elements.values() for costs in ports.costs.values() for cost in costs)
-    model.cost = pyo.Objective(expr=pyo.quicksum(money) + pyo.quicksum(ports.steering for ports in elements.values()))
+    model.cost = pyo.Objective(expr=_objective(block(OBJECTIVE), elements))
     return SiteModel(model, registry, elements)
+
+
+def _objective(block: Block, elements: dict[str, Ports]) -> Expression:
+    """All costs and steering or, where the conditions ask for loss only, the penalties alone."""
+    costs = [(kind, cost) for ports in elements.values() for kind, own in ports.costs.items() for cost in own]
+    others = [cost for kind, cost in costs if kind not in PENALTY_KINDS] + [
+        ports.steering for ports in elements.values()
+    ]
+    counts_all = block.input(lambda conditions: not conditions.loss_only)
+    return pyo.quicksum(cost for kind, cost in costs if kind in PENALTY_KINDS) + counts_all * pyo.quicksum(others)
 
 
 def build_networks(layout: Layout) -> Network:

@@ -11,6 +11,8 @@ from forecasts.grid import TimeGrid, Vector
 _RESOLUTION = 1e-6
 # The kinds of cost that stand for demand that is not met.
 LOSS_KINDS = ("shed", "missed_swaps")
+# Those that the secure objective counts as loss: surplus only where it has no price of its own.
+PENALTY_KINDS = (*LOSS_KINDS, "violation", "surplus")
 
 
 @dataclass(frozen=True)
@@ -74,19 +76,32 @@ class Schedule:
 
 @dataclass(frozen=True)
 class WorstCase:
-    """The costliest member of the uncertainty set that was found for a commitment."""
+    """The member of the set that was found to cost a commitment most or, for a secure plan, to lose most."""
 
     series: dict[str, Vector]
     outages: dict[str, tuple[int, ...]]
     cost: float
+    """Of its cheapest operation."""
     shed_kwh: float
+    """In its cheapest operation or, for a secure plan, in that which loses least."""
     errors: dict[str, Vector] = field(default_factory=dict)
     """How far each of `series` is from the forecast."""
 
 
 @dataclass(frozen=True)
+class Loss:
+    """The worst case over the set of a commitment's least loss."""
+
+    found: float
+    proven: float | None
+    """No member loses more. None while nothing is proven."""
+    parts: dict[str, float] = field(default_factory=dict)
+    """What `found` consists of, by kind of cost."""
+
+
+@dataclass(frozen=True)
 class Bounds:
-    """Bounds on the worst-case cost: no commitment beats `lower`, and the best one found costs at most `upper`."""
+    """Bounds on the objective: no commitment beats `lower`, and the best one found comes to at most `upper`."""
 
     lower: float
     upper: float | None
@@ -123,3 +138,7 @@ class DayAheadPlan:
     """False if it was made for the forecast alone. Its bounds then say nothing of the uncertainty set."""
     end_soc: dict[str, float] = field(default_factory=dict)
     """Per store, the state of charge that it must end at or above."""
+    loss: Loss | None = None
+    """Only for a secure plan, whose bounds are on the cost under the forecast plus this loss."""
+    deterministic_cost: float | None = None
+    """For a secure plan, the cost of the plan for the forecast alone, if that was solved in time."""

@@ -11,13 +11,15 @@ def build(block: Block, final_kwh: Expression, default_kwh: float | Recipe) -> P
     """
 
     def target(conditions: Conditions) -> Target:
+        if conditions.loss_only:
+            return Target(0.0, 0.0)
         kwh = default_kwh(conditions) if callable(default_kwh) else default_kwh
         return conditions.targets.get(block.name, Target(kwh, 0.0))
 
     kwh = block.input(lambda conditions: target(conditions).kwh)
     shortfall_price = block.input(lambda conditions: target(conditions).shortfall_price)
     excess_value = block.input(lambda conditions: target(conditions).excess_value)
-    is_binding = block.input(lambda conditions: block.name not in conditions.targets)
+    is_binding = block.input(lambda conditions: block.name not in conditions.targets and not conditions.loss_only)
     shortfall = block.total("shortfall")
     block.constrain("end_target", [final_kwh + shortfall >= kwh])
     return Ports(

@@ -325,8 +325,11 @@ def _fastest_moves_kwh(store: Storage, conditions: Conditions) -> Vector:
 
 
 def _price_outside_limits(block: Block, store: Storage) -> Expression:
-    """Per kWh: half the dearest shed price on its bus. Under a target it is half the cheapest: all load comes first."""
+    """Per kWh: half the dearest shed price on its bus. Under a target it is half the cheapest: all load comes first.
+
+    It is no violation price, and so no part of loss.
+    """
     loads = block.site.loads.values()
     prices = [load.shed_price for load in [load for load in loads if load.bus == store.bus] or loads]
     prices = prices or [block.site.top_shed_price]
-    return block.input(lambda now: 0.5 * (min if block.name in now.targets else max)(prices))
+    return block.input(lambda now: 0.0 if now.loss_only else 0.5 * (min if block.name in now.targets else max)(prices))

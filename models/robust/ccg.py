@@ -52,6 +52,8 @@ class RobustResult:
     """With the worst cases that were found."""
     worst: list[ScenarioCost]
     """Per period."""
+    uppers: list[float]
+    """Per period, what no member exceeds under the decisions. Infinite where nothing is proven."""
     iterations: int
     history: tuple[Progress, ...]
 
@@ -221,7 +223,9 @@ class _OuterLoop:
 
     def _prove(self, candidate: _Candidate, slack: float) -> None:
         """One round of attempts to bring the candidate's upper bound within `slack` of its known cost."""
-        allowance = 0.9999 * slack / sum(candidate.weights)
+        # A period with one member needs no share of the slack.
+        uncertain = [period.weight for period in self._periods if not period.is_certain]
+        allowance = 0.9999 * slack / sum(uncertain or candidate.weights)
         thresholds = [(subproblem, subproblem.worst.cost + allowance) for subproblem in candidate.subproblems]
         unproven = [
             (contingency, threshold)
@@ -248,4 +252,5 @@ class _OuterLoop:
         worst = [subproblem.solve_worst() for subproblem in best.subproblems]
         bounds, history = self._bounds(), tuple(self._history)
         status: Literal["optimal", "time_limit"] = "optimal" if self._is_proven else "time_limit"
-        return RobustResult(status, bounds, best.decisions, best.cost, worst, self._iterations, history)
+        uppers = [max(subproblem.upper, subproblem.worst.cost) for subproblem in best.subproblems]
+        return RobustResult(status, bounds, best.decisions, best.cost, worst, uppers, self._iterations, history)

@@ -17,6 +17,7 @@ from models.robust.operation import Operation, ScenarioCost
 from models.robust.outages import Outage, union
 from models.robust.period import Scenario
 from models.robust.rules.bounds import RuleBounds
+from models.robust.windows import windows
 from models.solving.deadline import Deadline
 from models.solving.precision import SolverError, contradicts
 
@@ -73,12 +74,19 @@ class Contingency:
         """Free the solver until it is needed again: there may be thousands of contingencies."""
         self.__dict__.pop("_operation", None)
 
-    def screen(self, members: Sequence[Vector]) -> None:
-        """Make a first estimate of the worst error."""
+    def screen(self, members: Sequence[Vector], corners: Sequence[Vector] = ()) -> None:
+        """Make a first estimate of the worst error. `corners` are extremes that show where a flat cost rises."""
         if self._settings.textbook or self._settings.deadline.passed:
             self.worst = self._operation.estimate(members[-1])
         else:
             self._climb([members[-1], *self._errors.reach] if len(self._errors.size) else members[-1:])
+            for corner in corners:
+                self._climb_towards(corner)
+
+    def _climb_towards(self, corner: Vector) -> None:
+        cost, prices = self._operation.priced(corner)
+        if cost > self.worst.cost and not self._settings.deadline.passed:
+            self._climb([corner, *windows(self._errors, corner, prices)])
 
     def solve_worst(self) -> ScenarioCost:
         """The worst known member, solved with whole modes."""

@@ -7,20 +7,25 @@ from dataclasses import replace
 import numpy as np
 
 from config.site import Site
-from config.uncertainty import Uncertainty
 from models.block import Role
 from models.catalogue import stores_of
 from models.conditions import Conditions
-from models.robust.ccg import Settings, solve_robust
+from models.robust.ccg import RobustResult, Settings, solve_robust
+from models.robust.loss import secure_periods, without_uncertainty
 from models.robust.operation import Operation, ScenarioCost
 from models.robust.period import Period, Scenario
-from models.schedule import Bounds, DayAheadPlan, Progress, Schedule, WorstCase
+from models.schedule import PENALTY_KINDS, Bounds, DayAheadPlan, Loss, Progress, Schedule, WorstCase
 from models.solving.deadline import Deadline
 from models.solving.dispatch import dispatch, options_for
 from models.solving.precision import SMALLEST_GAP, SolverError, contradicts
+from models.solving.readout import read_schedule
+from models.solving.solver import PLAIN_BRANCHING, Solver
 
 # The schedule under the forecast gets the time that the search left, within these limits.
 _SCHEDULE_SECONDS = (2, 30)
+_FINE_GAP = 1e-5
+# Of the time limit, for the deterministic plan with which a secure one is compared.
+_DETERMINISTIC_SHARE = 0.2
 
 
 def plan_day(
@@ -30,44 +35,109 @@ def plan_day(
     progress: Callable[[Progress], None] | None = None,
     earlier: Sequence[WorstCase] = (),
 ) -> DayAheadPlan:
-    """Minimise start costs plus the worst case of the cheapest operation. `earlier` worst cases are a warm start."""
-    started, deadline = time.monotonic(), Deadline.after(settings.time_limit)
-    if settings.method == "deterministic":
-        site = site.model_copy(update={"uncertainty": Uncertainty()})
+    """Find the commitment that minimises the site's objective. `earlier` worst cases are a warm start."""
+    started, robust = time.monotonic(), settings.method != "deterministic"
+    if not robust:
+        site = without_uncertainty(site)
         # With one scenario, a fine gap costs little.
-        settings = replace(settings, gap=min(settings.gap, 1e-5))
-    period = Period(site, conditions, options_for(conditions))
-    result = solve_robust(
-        [period], settings, progress=progress, earlier=[(0, _as_scenario(period, w)) for w in earlier]
-    )
-    commitment = conditions.commitment or {name: on for (name, _), on in result.decisions.items()}
-    spare = Deadline.after(float(np.clip(deadline.remaining, *_SCHEDULE_SECONDS)))
-    committed = replace(conditions, commitment=commitment)
-    schedule, bounds = _schedule(period, committed, spare), result.bounds
-    if _is_above(schedule, bounds, period):
-        schedule = _schedule(period, committed, Deadline.after(_SCHEDULE_SECONDS[1]), gap=0)
-    if _is_above(schedule, bounds, period):
-        cause = (
-            f"the forecast costs {schedule.cost:g}, above the bound of {bounds.upper:g} that was proven for all cases"
-        )
-        raise SolverError(cause, Operation(period, result.decisions, ()).problem_at(period.errors.base))
-    if bounds.upper is not None and not conditions.targets:
+        settings = replace(settings, gap=min(settings.gap, _FINE_GAP))
+    planner = _PLANNERS[site.schedule.day_ahead.objective if robust else "worst_case"]
+    deadline = Deadline.after(settings.time_limit)
+    plan = planner(Period(site, conditions, options_for(conditions)), settings, deadline, progress, earlier)
+    stores = {name: store for name, store in stores_of(site).items() if name in plan.schedule.soc}
+    end_soc = {name: one.end_kwh(conditions) / (one.full_kwh(conditions.state) or 1.0) for name, one in stores.items()}
+    return replace(plan, seconds=time.monotonic() - started, robust=robust, end_soc=end_soc)
+
+
+def _plan_for_worst_case(
+    period: Period,
+    settings: Settings,
+    deadline: Deadline,
+    progress: Callable[[Progress], None] | None,
+    earlier: Sequence[WorstCase],
+) -> DayAheadPlan:
+    """Minimise start costs plus the worst case of the cheapest operation."""
+    scenarios = [(0, _as_scenario(period, worst)) for worst in earlier]
+    result = solve_robust([period], settings, progress=progress, earlier=scenarios)
+    schedule, bounds = _checked_schedule(period, result, deadline), result.bounds
+    if bounds.upper is not None and not period.conditions.targets:
         # The schedule is solved only to a gap of its own, and the bound is to cover it as it is.
         bounds = replace(bounds, upper=max(bounds.upper, schedule.cost))
-    worst_case = _describe(period, result.worst[0])
-    seconds, robust = time.monotonic() - started, settings.method != "deterministic"
-    stores = {name: store for name, store in stores_of(site).items() if name in schedule.soc}
-    end_soc = {name: one.end_kwh(conditions) / (one.full_kwh(conditions.state) or 1.0) for name, one in stores.items()}
-    return DayAheadPlan(
-        result.status, bounds, schedule, worst_case, result.iterations, seconds, result.history, robust, end_soc
-    )
+    worst = result.worst[0]
+    worst_case = _describe(period, worst, worst.schedule(period).shed_kwh)
+    return DayAheadPlan(result.status, bounds, schedule, worst_case, result.iterations, 0.0, result.history)
 
 
-def _is_above(schedule: Schedule, bounds: Bounds, period: Period) -> bool:
+def _plan_securely(
+    full: Period,
+    settings: Settings,
+    deadline: Deadline,
+    progress: Callable[[Progress], None] | None,
+    earlier: Sequence[WorstCase],
+) -> DayAheadPlan:
+    """Minimise the cost under the forecast plus the worst case of the least loss."""
+    forecast, losing = periods = secure_periods(full)
+    deterministic_cost = _deterministic_cost(forecast, deadline.within(_DETERMINISTIC_SHARE * deadline.remaining))
+    settings = replace(settings, time_limit=None if settings.time_limit is None else deadline.remaining)
+    scenarios = [(1, _as_scenario(losing, worst)) for worst in earlier]
+    result = solve_robust(periods, settings, progress=progress, earlier=scenarios)
+    schedule, bounds = _checked_schedule(forecast, result, deadline), result.bounds
+    worst, proven = result.worst[1], max(result.uppers[1], 0.0)
+    if bounds.upper is not None and not full.conditions.targets:
+        bounds = _with_upper(bounds, schedule.cost + proven, forecast, result)
+    least = worst.schedule(losing)
+    parts = {kind: total for kind, money in least.costs.items() if kind in PENALTY_KINDS and (total := money.sum()) > 0}
+    loss = Loss(max(worst.cost, 0.0), proven if np.isfinite(proven) else None, parts)
+    operation = Operation(full, result.decisions, worst.scenario.outage, deadline)
+    priced = operation.solve(full.components_of(worst.scenario.shift, losing), max(settings.gap, SMALLEST_GAP) / 10)
+    status = "optimal" if bounds.gap is not None and bounds.gap <= settings.gap else result.status
+    worst_case = _describe(full, priced, least.shed_kwh)
+    plan = DayAheadPlan(status, bounds, schedule, worst_case, result.iterations, 0.0, result.history)
+    return replace(plan, loss=loss, deterministic_cost=deterministic_cost)
+
+
+_PLANNERS = {"worst_case": _plan_for_worst_case, "secure": _plan_securely}
+
+
+def _deterministic_cost(forecast: Period, deadline: Deadline) -> float | None:
+    """What the plan for the forecast alone costs. None if it cannot be solved in time."""
+    program = forecast.program
+    inputs = program.inputs(forecast.conditions)
+    solution = Solver(program.bind(inputs), **PLAIN_BRANCHING).solve(deadline, _FINE_GAP)
+    if solution.status != "optimal":
+        return None
+    return read_schedule(program, forecast.conditions.grid, inputs, solution.values).cost
+
+
+def _with_upper(bounds: Bounds, upper: float, forecast: Period, result: RobustResult) -> Bounds:
+    """The bounds with an upper one that rests on the published schedule. Raises SolverError if it refutes the lower."""
+    if contradicts(bounds.lower, upper, forecast.base.money):
+        cause = (
+            f"the plan comes to at most {upper:g}, below the bound of {bounds.lower:g} that was proven for all plans"
+        )
+        raise SolverError(cause, Operation(forecast, result.decisions, ()).problem_at(forecast.errors.base))
+    return replace(bounds, upper=upper) if upper >= bounds.lower else bounds
+
+
+def _checked_schedule(period: Period, result: RobustResult, deadline: Deadline) -> Schedule:
+    """The schedule under the forecast. Raises SolverError if it refutes the bound on the first period."""
+    conditions, upper = period.conditions, result.uppers[0]
+    commitment = conditions.commitment or {name: on for (name, _), on in result.decisions.items()}
+    committed = replace(conditions, commitment=commitment)
+    schedule = _schedule(period, committed, Deadline.after(float(np.clip(deadline.remaining, *_SCHEDULE_SECONDS))))
+    if _is_above(schedule, upper, period):
+        schedule = _schedule(period, committed, Deadline.after(_SCHEDULE_SECONDS[1]), gap=0)
+    if _is_above(schedule, upper, period):
+        cause = f"the forecast costs {schedule.cost:g}, above the bound of {upper:g} that was proven for all cases"
+        raise SolverError(cause, Operation(period, result.decisions, ()).problem_at(period.errors.base))
+    return schedule
+
+
+def _is_above(schedule: Schedule, upper: float, period: Period) -> bool:
     """Whether the forecast, a member of the set, refutes the upper bound. Not if that holds targets' prices too."""
-    if bounds.upper is None or period.conditions.targets:
+    if period.conditions.targets:
         return False
-    return contradicts(schedule.cost - SMALLEST_GAP * schedule.turnover, bounds.upper, period.base.money)
+    return contradicts(schedule.cost - SMALLEST_GAP * schedule.turnover, upper, period.base.money)
 
 
 def _schedule(period: Period, conditions: Conditions, deadline: Deadline, gap: float = SMALLEST_GAP) -> Schedule:
@@ -88,7 +158,7 @@ def _as_scenario(period: Period, worst: WorstCase) -> Scenario:
     return Scenario(tuple(sorted(worst.outages.items())), np.concatenate([(), *shifts]))
 
 
-def _describe(period: Period, worst: ScenarioCost) -> WorstCase:
+def _describe(period: Period, worst: ScenarioCost, shed_kwh: float) -> WorstCase:
     series = period.series_at(worst.scenario.shift)
     errors = {name: values - period.conditions.series[name] for name, values in series.items()}
-    return WorstCase(series, dict(worst.scenario.outage), worst.cost, worst.schedule(period).shed_kwh, errors)
+    return WorstCase(series, dict(worst.scenario.outage), worst.cost, shed_kwh, errors)

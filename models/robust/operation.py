@@ -92,6 +92,11 @@ class Operation:
         direct = np.bincount(cost.positions, cost.values * point[cost.columns], len(self._uncertain))
         return direct + np.bincount(rows.positions, through_rows, len(self._uncertain))
 
+    def priced(self, shift: Vector) -> tuple[float, Vector]:
+        """The cost with the modes relaxed, and its gradient. The shift need not be a member."""
+        solution = self._relax(shift)[1]
+        return solution.objective, self._prices(solution)
+
     def estimate(self, shift: Vector) -> ScenarioCost:
         cost = self._relax(shift)[1].objective
         return ScenarioCost(Scenario(self.outage, shift), cost, cost, cost)

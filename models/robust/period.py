@@ -41,6 +41,8 @@ class Period:
     conditions: Conditions
     options: Options = field(default_factory=Options)
     weight: float = 1.0
+    guide: "Period | None" = None
+    """For a period whose cost is mostly flat: one with the same series and more, whose prices show which way is bad."""
 
     def __post_init__(self) -> None:
         if any(target.excess_value < 0 for target in self.conditions.targets.values()):
@@ -73,6 +75,15 @@ class Period:
     def outages(self) -> list[Outage]:
         """The outages that may be the worst."""
         return list_outages(self.site.uncertainty.outages, self.conditions.grid, self.only_restricting)
+
+    @property
+    def is_certain(self) -> bool:
+        return not len(self.errors.size) and len(self.outages) == 1
+
+    def components_of(self, values: Vector, other: "Period") -> Vector:
+        """Values per component of another period, for the components of this one. Zero where it has no such series."""
+        rows = dict(zip(other.errors.names, values.reshape(-1, other.errors.steps), strict=True))
+        return np.concatenate([(), *(rows.get(name, np.zeros(self.errors.steps)) for name in self.errors.names)])
 
     @property
     def nominal(self) -> Scenario:

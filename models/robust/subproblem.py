@@ -9,6 +9,7 @@ from models.robust.contingency import Contingency, SearchSettings
 from models.robust.operation import Operation, ScenarioCost
 from models.robust.outages import Outage, distinct, divide, families, list_outages
 from models.robust.period import Decisions, Period
+from models.robust.windows import corners
 
 # The union of so few outages is seldom cheap enough to stand for them.
 _FEW = 3
@@ -21,6 +22,7 @@ class Subproblem:
         self._period, self._decisions, self._settings = period, decisions, settings
         self._intact = Operation(period, decisions, (), settings.deadline)
         self._starts: list[Vector] = []
+        self._corners: list[Vector] = []
         self.contingencies: list[Contingency] = []
 
     @property
@@ -46,6 +48,9 @@ class Subproblem:
             groups = [[outage] for outage in list_outages(period.site.uncertainty.outages, period.conditions.grid)]
         else:
             groups = families(distinct(period.outages, period.kinds(self._decisions)), period.only_restricting)
+            if (guide := period.guide) and len(period.errors.size):
+                _, prices = Operation(guide, self._decisions, ()).priced(guide.errors.base)
+                self._corners = corners(period.errors, period.components_of(prices, guide))
         self._add(groups, np.inf)
         while not (dearest := max(self.contingencies, key=lambda contingency: contingency.worst.cost)).is_single:
             singles = (one.worst.cost for one in self.contingencies if one.is_single)
@@ -67,7 +72,7 @@ class Subproblem:
             contingency = Contingency(self._intact, groups[place], upper, self._settings)
             # Out of time, one guess must do. The rest stay unexamined, and unproven.
             if place == 0 or not self._settings.deadline.passed:
-                contingency.screen(self._starts)
+                contingency.screen(self._starts, self._corners)
                 contingency.release_solver()
             return contingency
 

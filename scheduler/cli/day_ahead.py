@@ -10,6 +10,7 @@ from scheduler.cli.common import CacheOption, ForecastOption, JsonOption, SiteAr
 from scheduler.cli.flags import out_of_range, parse_day
 
 _Search = Literal["accelerated", "textbook"]
+_Objective = Literal["worst_case", "secure"]
 
 
 def day_ahead(
@@ -22,6 +23,10 @@ def day_ahead(
         float | None, typer.Option(metavar="SECONDS", help="Then return the best plan so far. Default: the site's.")
     ] = None,
     deterministic: Annotated[bool, typer.Option("--deterministic", help="Plan for the forecast alone.")] = False,
+    objective: Annotated[
+        _Objective | None,
+        typer.Option(help="The worst case's cost, or the forecast's cost plus the worst loss. Default: the site's."),
+    ] = None,
     forecast_file: ForecastOption = None,
     cache: CacheOption = None,
     method: Annotated[_Search, typer.Option(help="The textbook method is slow, and for comparison.")] = "accelerated",
@@ -42,7 +47,7 @@ def day_ahead(
     from scheduler.operation.imbalance_prices import check_forecast
     from scheduler.reports.day_ahead import terminal
     from scheduler.reports.day_ahead.files import FILE_NAMES, plan_files
-    from scheduler.reports.day_ahead.summary import PlanSummary
+    from scheduler.reports.day_ahead.secure import summarise
     from scheduler.reports.files import check_outputs, write_files
     from scheduler.reports.schedule_json import plan_json
     from scheduler.reports.terminal import list_files, warn
@@ -51,6 +56,9 @@ def day_ahead(
     if out:
         check_outputs([out / name for name in FILE_NAMES], described, site_file, forecast_file)
     site, defaults = described.as_built(), described.schedule.day_ahead
+    if objective:
+        timing = site.schedule.model_copy(update={"day_ahead": defaults.model_copy(update={"objective": objective})})
+        site = site.model_copy(update={"schedule": timing})
     feeds = Feeds.from_file(site, forecast_file) if forecast_file else Feeds(site, cache)
     forecast = feeds.forecast(TimeGrid.of_day(day, site.timezone, defaults.step, defaults.horizon))
     check_forecast(site, forecast)
@@ -69,8 +77,8 @@ def day_ahead(
         plan = plan_day(site, conditions, settings, progress)
     require_sound(site, conditions, plan.schedule)
 
-    summary = PlanSummary(site, plan, forecast.series)
-    kind = "Plan for the forecast alone" if deterministic else "Robust day-ahead plan"
+    summary = summarise(site, plan, forecast.series)
+    kind = "Plan for the forecast alone" if deterministic else summary.kind
     subtitle = f"{kind}, {day:%A} {day.day} {day:%B %Y}: {len(forecast.grid)} steps, {site.timezone} time"
     written = write_files(out, plan_files(summary, subtitle, warnings)) if out else []
     if as_json:

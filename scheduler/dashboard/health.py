@@ -8,6 +8,7 @@ from scheduler.dashboard.snapshot import SOURCE_NAMES, Snapshot, duration
 from scheduler.operation.memory import Run
 from scheduler.operation.wording import describe_miss
 from scheduler.reports.blocks import Figure, Text, Tone, number
+from scheduler.reports.day_ahead.secure import summarise
 from scheduler.reports.day_ahead.summary import PlanSummary, emissions
 
 _HEADLINES: dict[Tone, str] = {"bad": "Action needed", "warn": "Needs attention", "good": "All is well"}
@@ -110,7 +111,7 @@ def unserved(snapshot: Snapshot) -> Unserved:
 
 def plan_words(snapshot: Snapshot, run: Run) -> PlanSummary:
     assert run.result.plan
-    return PlanSummary(snapshot.site, run.result.plan, run.conditions.series)
+    return summarise(snapshot.site, run.result.plan, run.conditions.series)
 
 
 def figures(snapshot: Snapshot) -> list[Figure]:
@@ -151,11 +152,12 @@ def _ride_through(snapshot: Snapshot) -> Figure:
 
 def _costs(snapshot: Snapshot) -> list[Figure]:
     run = snapshot.memory.plans.get(snapshot.today)
+    risk = "Worst loss found" if snapshot.site.schedule.day_ahead.objective == "secure" else "Worst case found"
     if run is None:
-        return [Figure(name, number(None), note="no plan for today") for name in ("Expected cost", "Worst case found")]
+        return [Figure(name, number(None), note="no plan for today") for name in ("Expected cost", risk)]
     words, grid = plan_words(snapshot, run), run.result.schedule.grid
     span = f"planned, {snapshot.clock(grid.start)} to {snapshot.clock(grid.end)}"
-    unsought = Figure("Worst case found", number(None), "", "not sought", "warn")
+    unsought = Figure(risk, number(None), "", "not sought", "warn")
     worst = words.figures()[1] if words.plan.robust else unsought
     return [Figure("Expected cost", number(run.result.schedule.cost, 2), snapshot.site.currency, span), worst]
 

@@ -58,8 +58,8 @@ def _plan(snapshot: Snapshot, day: date, run: Run | None) -> PlanPanel:
         made += f" Reason: {run.reason}."
     parts = [
         ReportSection("", [Text(made), *shortfalls(run.result.schedule)]),
-        ReportSection("Commitment", words.commitment_in_words()),
-        ReportSection("The worst case found", words.worst_case()),
+        ReportSection("Commitment", [*words.commitment_in_words(), *words.cover()]),
+        ReportSection(words.worst_case_title, words.worst_case()),
         ReportSection("What is proven", words.proof()),
     ]
     figures = [figure for figure in words.figures() if figure.value != number(None)]

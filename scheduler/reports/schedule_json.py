@@ -32,10 +32,11 @@ def schedule_json(schedule: Schedule) -> dict[str, Any]:
 
 
 def plan_json(plan: DayAheadPlan) -> dict[str, Any]:
-    worst = plan.worst_case
+    worst, loss = plan.worst_case, plan.loss
     return {
         "status": plan.status,
         "robust": plan.robust,
+        "objective": "secure" if loss else "worst_case" if plan.robust else None,
         "lower_bound": _finite(plan.bounds.lower),
         "upper_bound": _finite(plan.bounds.upper),
         "gap": _finite(plan.bounds.gap),
@@ -47,6 +48,8 @@ def plan_json(plan: DayAheadPlan) -> dict[str, Any]:
             "cost": float(worst.cost),
             "shed_kwh": float(worst.shed_kwh),
         },
+        "loss": loss and {"found": loss.found, "proven": loss.proven, "parts": loss.parts},
+        "deterministic_cost": plan.deterministic_cost,
         "end_soc": plan.end_soc,
         **schedule_json(plan.schedule),
     }

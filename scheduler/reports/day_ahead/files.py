@@ -1,6 +1,7 @@
 """The files that `day-ahead --out` writes."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -61,11 +62,12 @@ def _sections(summary: PlanSummary, warnings: Sequence[str]) -> list[ReportSecti
     buses = [bus_chart(site, bus, grid, schedule.dispatch, schedule.surplus, schedule.shed_kw) for bus in site.buses]
     legend = Text("If the forecast comes true. Above zero is what feeds a bus, and below zero what draws from it.")
     others = [_charge_chart(site, schedule), price_chart(site, grid, summary.forecast)]
-    bounds = [bounds_chart(summary.plan.history, site.currency, "points")] if len(summary.plan.history) > 1 else []
+    closing = replace(bounds_chart(summary.plan.history, site.currency, "points"), title=summary.bounds_title)
+    bounds = [closing] if len(summary.plan.history) > 1 else []
     return [
         ReportSection("Warnings", [*(Text(warning, "warn") for warning in warnings), *shortfalls(schedule)]),
-        ReportSection("Commitment", [summary.commitment()] if schedule.commitment else []),
-        ReportSection("The worst case found", [*summary.worst_case(), *_drawn([_deviation_chart(summary)])]),
+        ReportSection("Commitment", [summary.commitment(), *summary.cover()] if schedule.commitment else []),
+        ReportSection(summary.worst_case_title, [*summary.worst_case(), *_drawn([_deviation_chart(summary)])]),
         ReportSection("What is proven", [*summary.proof(), *bounds]),
         ReportSection("Flows per bus", [legend, *_drawn(buses)]),
         ReportSection("Stores and prices", _drawn(others)),

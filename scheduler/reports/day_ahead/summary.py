@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from models.schedule import DayAheadPlan, Schedule
 from scheduler.operation.wording import describe_miss
 from scheduler.reports.blocks import Figure, Table, Text, Tone, number
 
-_COSTS = {
+COST_NAMES = {
     "energy": "Imports less exports",
     "running": "Running and throughput",
     "start": "Starts",
@@ -70,6 +71,9 @@ class PlanSummary:
     site: Site
     plan: DayAheadPlan
     forecast: Mapping[str, Vector]
+    kind: ClassVar[str] = "Robust day-ahead plan"
+    worst_case_title: ClassVar[str] = "The worst case found"
+    bounds_title: ClassVar[str] = "How the bounds closed"
 
     def money(self, amount: float) -> str:
         return f"{number(amount, 2)} {self.site.currency}"
@@ -78,15 +82,17 @@ class PlanSummary:
         schedule, worst, currency = self.plan.schedule, self.plan.worst_case, self.site.currency
         figures = [Figure("Expected cost", number(schedule.cost, 2), currency, "if the forecast comes true")]
         if self.plan.robust:
-            upper = self.plan.bounds.upper
-            limit = "no upper limit is proven" if upper is None else f"proven at most {number(_up(upper), 2)}"
-            figures.append(Figure("Worst case found", number(worst.cost, 2), currency, limit))
+            figures += self._risk_figures()
             shed, when = worst.shed_kwh, "in that worst case"
         else:
             shed, when = schedule.shed_kwh, "if the forecast comes true"
         tone: Tone = "bad" if shed > schedule.resolution_kw else "plain"
         figures.append(Figure("Load shed", number(shed), "kWh", when, tone))
         return [*figures, emissions(self.site, schedule.co2_kg, "of imports, as forecast"), self._gap()]
+
+    def _risk_figures(self) -> list[Figure]:
+        worst, upper, currency = self.plan.worst_case, self.plan.bounds.upper, self.site.currency
+        return [Figure("Worst case found", number(worst.cost, 2), currency, proven_limit(upper))]
 
     def _gap(self) -> Figure:
         gap = self.plan.bounds.gap
@@ -109,8 +115,12 @@ class PlanSummary:
             for unit, when, hours in self.commitment().rows
         ]
 
+    def cover(self) -> list[Text]:
+        """What the commitment costs over the plan for the forecast alone, where that is known."""
+        return []
+
     def costs(self) -> Table:
-        totals = {_COSTS.get(kind, kind): float(money.sum()) for kind, money in self.plan.schedule.costs.items()}
+        totals = {COST_NAMES.get(kind, kind): float(money.sum()) for kind, money in self.plan.schedule.costs.items()}
         rows: list[list[str | float]] = [[kind, total] for kind, total in totals.items() if abs(total) >= 0.005]
         return Table(["Cost", self.site.currency], [*rows, ["Total", self.plan.schedule.cost]], decimals=2)
 
@@ -118,14 +128,17 @@ class PlanSummary:
         if not self.plan.robust:
             return []
         worst, schedule = self.plan.worst_case, self.plan.schedule
-        outages = [f"{name} is out {periods(schedule.grid, steps)}." for name, steps in worst.outages.items() if steps]
-        events = outages + [sentence for name in worst.series if (sentence := self._deviation(name))]
-        if not events:
+        if not (events := self._events()):
             return [Text("No case was found that costs more than the forecast itself.")]
         shed = f"{number(worst.shed_kwh)} kWh of load is" if worst.shed_kwh > schedule.resolution_kw else "no load is"
         extra = worst.cost - schedule.cost
         outcome = f"That costs {self.money(abs(extra))} {'less' if extra < -0.005 else 'more'} than expected"
         return [*map(Text, events), Text(f"{outcome}, and {shed} shed.")]
+
+    def _events(self) -> list[str]:
+        worst, grid = self.plan.worst_case, self.plan.schedule.grid
+        outages = [f"{name} is out {periods(grid, steps)}." for name, steps in worst.outages.items() if steps]
+        return outages + [sentence for name in worst.series if (sentence := self._deviation(name))]
 
     def deviating_series(self) -> list[str]:
         return [name for name in self.plan.worst_case.series if self._deviation(name)]
@@ -146,7 +159,7 @@ class PlanSummary:
         bounds, found = self.plan.bounds, []
         if self.plan.status != "optimal":
             found.append(Text("The time limit ended the search, so a better commitment may exist.", "warn"))
-        lower = self.money(-_up(-bounds.lower)) if np.isfinite(bounds.lower) else None
+        lower = self.money(-rounded_up(-bounds.lower)) if np.isfinite(bounds.lower) else None
         if not self.plan.robust:
             if lower:
                 found.append(Text(f"Under the forecast, no commitment costs less than {lower}."))
@@ -155,15 +168,24 @@ class PlanSummary:
         if bounds.upper is None:
             found.append(Text("No upper limit is proven yet: a case worse than the one found may exist.", "warn"))
         else:
-            upper = self.money(_up(bounds.upper))
-            found.append(Text(f"No case in the uncertainty set costs this plan more than {upper}."))
+            found.append(Text(self._upper_bound_in_words(self.money(rounded_up(bounds.upper)))))
         if lower:
-            found.append(Text(f"No commitment has a worst case below {lower}."))
+            found.append(Text(self._lower_bound_in_words(lower)))
         caveat = (
             "This covers the members of the set only, each operated as if known in advance. Errors between or beyond "
             "the set's sizes, and an outage that comes unannounced, can cost more."
         )
         return [*found, Text(caveat)]
+
+    def _upper_bound_in_words(self, upper: str) -> str:
+        return f"No case in the uncertainty set costs this plan more than {upper}."
+
+    def _lower_bound_in_words(self, lower: str) -> str:
+        return f"No commitment has a worst case below {lower}."
+
+
+def proven_limit(upper: float | None) -> str:
+    return "no upper limit is proven" if upper is None else f"proven at most {number(rounded_up(upper), 2)}"
 
 
 def _size(errors: Vector, forecasts: Vector) -> str:
@@ -173,6 +195,6 @@ def _size(errors: Vector, forecasts: Vector) -> str:
     return high if low == high else f"{low} to {high}"
 
 
-def _up(bound: float) -> float:
+def rounded_up(bound: float) -> float:
     """Round a bound up to two decimals, so that it is still a bound."""
     return math.ceil(round(100 * bound, 4)) / 100

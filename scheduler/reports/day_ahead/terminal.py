@@ -39,9 +39,9 @@ def print_summary(summary: PlanSummary, subtitle: str) -> None:
     console = Console(width=min(Console().width, 110))
     print_heading(console, summary.site.name, subtitle, summary.figures())
     sections = {
-        "Commitment": summary.commitment_in_words(),
+        "Commitment": [*summary.commitment_in_words(), *summary.cover()],
         "Not met, even if the forecast comes true": shortfalls(summary.plan.schedule),
-        "The worst case found": summary.worst_case(),
+        summary.worst_case_title: summary.worst_case(),
         "What is proven": summary.proof(),
     }
     for title, lines in sections.items():

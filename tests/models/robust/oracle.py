@@ -11,6 +11,7 @@ import highspy
 import numpy as np
 
 from models.block import Options
+from models.factory import BUS
 from models.solving.program import compile_site
 
 OPTIONS = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_feasibility_tolerance": 1e-8}
@@ -103,6 +104,48 @@ def robust_optimum(site, conditions, best=np.inf):
         for place, member in enumerate(list(cases)):
             if (cost := cost_of(site, member, commitment)) > worst:
                 worst = cost
+                cases.insert(0, cases.pop(place))
+            if worst >= best:
+                break
+        best = min(best, worst)
+    return best
+
+
+def loss_of(site, member, commitment):
+    """The least loss, priced again from the contract on the flows of the ordinary model. For hourly steps."""
+    program = compile_site(site, member.grid, Options(commitment="given"))
+    problem = program.bind(program.inputs(replace(member, commitment=commitment)))
+    cost, offset, violation = np.zeros(len(problem.cost)), 0.0, site.price_of_violation
+    for (element, variable), columns in program.columns.items():
+        device, bus = site.devices.get(element), site.buses.get(element.removeprefix(BUS))
+        if variable in ("served", "swapped"):
+            is_load = variable == "served"
+            price = device.shed_price if is_load else device.missed_swap_price
+            cost[columns] = -price
+            offset += price * member.series[device.demand_kw if is_load else device.swaps_per_hour].sum()
+        elif variable == "surplus" and bus.surplus_price is None:
+            cost[columns] = max(load.shed_price for load in site.loads.values())
+        elif variable in ("below_min_load", "ramp_excess"):
+            cost[columns] = violation
+        elif variable == "leaked" or variable.endswith("_out_of_turn"):
+            cost[columns] = problem.cost[columns]
+    return plain_optimum(replace(problem, cost=cost, offset=offset))
+
+
+def worst_loss(site, conditions, commitment):
+    return max(loss_of(site, member, commitment) for member in members(site, conditions))
+
+
+def secure_optimum(site, conditions, best):
+    """As `robust_optimum`, for the cost under the forecast plus the worst loss."""
+    units, steps = list(site.committed_units), len(conditions.grid)
+    cases = members(site, conditions)
+    for states in product((1.0, 0.0), repeat=len(units) * steps):
+        commitment, worst = dict(zip(units, np.reshape(states, (len(units), steps)), strict=True)), -np.inf
+        nominal = cost_of(site, conditions, commitment)
+        for place, member in enumerate(list(cases)):
+            if (total := nominal + loss_of(site, member, commitment)) > worst:
+                worst = total
                 cases.insert(0, cases.pop(place))
             if worst >= best:
                 break
