@@ -30,7 +30,9 @@ class FeedBase(Section):
     """The lead time at which 37% of the latest measured error is still added. null turns the correction off."""
     bias: dict[str, Scaled] = Field(default_factory=dict)
     """Per series, a correction that is applied last, as `calibrate` prints it. Values of zero stay zero."""
-    # Left out of the repr, from which a feed's cache is keyed: it does not change what the feed holds.
+    # These two are left out of the repr, by which a feed's cache is keyed: they do not change what the feed holds.
+    persistence: dict[str, Duration | None] = Field(default_factory=dict, repr=False)
+    """Per series, a `correction_fade` of its own, as `calibrate` prints it."""
     known_ahead: Duration | None = Field(None, repr=False)
     """In a backtest, how far the feed reached past each day's planning time. Default: to the end of the next day."""
 

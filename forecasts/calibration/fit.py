@@ -25,7 +25,7 @@ from forecasts.grid import Vector
 from forecasts.series import Series
 
 BLOCKS = 5
-_FEWEST_DAYS = 14
+FEWEST_DAYS = 14
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def calibrate(
     """
     names = _checked(site, coverage, series)
     days, set_aside = pair_days(site, names, forecasts, outturn, first, last)
-    if len(days) < (needed := max(_FEWEST_DAYS, math.ceil(1 / (1 - coverage) - 1e-9))):
+    if len(days) < (needed := max(FEWEST_DAYS, math.ceil(1 / (1 - coverage) - 1e-9))):
         cause = f"{len(days)} of the days from {first} to {last} have a sound forecast and an outturn"
         raise InputError(
             f"{cause}, and a coverage of {100 * coverage:g}% needs at least {needed}.", *map(str, set_aside)

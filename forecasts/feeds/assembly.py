@@ -8,12 +8,18 @@ from config.errors import Problem
 from forecasts.feeds.filling import interpolated, typical_profile
 from forecasts.feeds.results import Note, NoteKind
 from forecasts.feeds.source import FeedSource
+from forecasts.feeds.stand_in import stand_in
 from forecasts.series import Series
 from forecasts.spans import EMPTY, FOREVER, Span, common, covered, cut, describe, gaps, overlay
 
 
 class Gap(Problem):
     """Missing values of a series. `cause` gives the times alone, so that series that lack the same can be merged."""
+
+
+def responsible(sources: Sequence[FeedSource]) -> FeedSource:
+    """The first of a series' feeds. Pushed values only overrule a feed, which stays responsible for the series."""
+    return next((source for source in sources if not source.overrules), sources[0])
 
 
 class Assembly:
@@ -25,8 +31,7 @@ class Assembly:
         self.missing = [span]
         self.notes: list[Note] = []
         self.problems: list[Problem] = []
-        # Pushed values only overrule a feed. That feed stays responsible for the series.
-        self.main = next((source for source in sources if not source.overrules), sources[0])
+        self.main = responsible(sources)
 
     def for_command(self, now: float) -> None:
         """Uses what the feeds say, however odd, and fills short gaps only."""
@@ -50,8 +55,14 @@ class Assembly:
         """The same for the days after a plan, which feeds are not expected to cover."""
         self._take_trusted(now)
         if missing := self.missing:
-            history = overlay(self._history(measured), self.series)
-            self._add(typical_profile(history, missing[0][0], self.span[1], self.timezone), self.main)
+            role, history = self.main.setting.roles[self.name], overlay(self.series, self._history(measured))
+            if role.price:
+                # A published price is exact, and readings would only blur the times at which it changes.
+                history = overlay(self._history(lambda _: EMPTY), history)
+            # The last stretch by itself, so that it goes on from the forecast's end and not from an earlier gap.
+            for span in (missing[-1], (missing[0][0], missing[-1][0])):
+                if self.missing:
+                    self._add(stand_in(history, span, role, self.timezone), self.main)
             text = f"{self.name} comes from history for {describe(missing, self.timezone, most=2)}"
             self.notes.append(Note("history", self.main.name, self.name, missing[0][0], missing[-1][1], text))
         if self.missing:

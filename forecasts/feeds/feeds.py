@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from datetime import timedelta
 from pathlib import Path
 from typing import Self
 
@@ -18,9 +19,10 @@ from config.providers import RemoteFeed
 from config.site import Site
 from config.suggest import KnownNames
 from forecasts.feeds.account import Account
-from forecasts.feeds.assembly import Assembly, Gap
+from forecasts.feeds.assembly import Assembly, Gap, responsible
+from forecasts.feeds.correction import corrected, faded
 from forecasts.feeds.file import FileSource
-from forecasts.feeds.measured import MeasuredSource, Measurements, corrected
+from forecasts.feeds.measured import MeasuredSource, Measurements
 from forecasts.feeds.profile import ProfileSource
 from forecasts.feeds.pushed import PushedForecast, PushedSource
 from forecasts.feeds.remote import RemoteSource
@@ -54,6 +56,7 @@ class Feeds:
         self._has_read = False
         self._fetched: Span | None = None
         self._refreshed: float | None = None
+        self._refitted: Mapping[str, timedelta] = {}
 
     @classmethod
     def from_file(cls, site: Site, path: Path) -> Self:
@@ -74,15 +77,10 @@ class Feeds:
         return self.unreadable() or ([] if unseen else self._unknown(self._setting.roles))
 
     def unreadable(self) -> list[Problem]:
-        """Files that cannot be read, and corrections of bias that would silently apply to nothing."""
+        """Files that cannot be read, and keys for a series that would silently apply to nothing."""
         self._read_once()
-        return [problem for source in self._sources if not source.remote for problem in source.problems] + [
-            Problem("the feed gives no such series", place=f"feeds.{source.name}.bias.{name}", fix=known.suggest(name))
-            for source in self._sources
-            if source.feed.bias and (known := KnownNames(source.names, "series"))
-            for name in source.feed.bias
-            if name not in known
-        ]
+        failures = [problem for source in self._sources if not source.remote for problem in source.problems]
+        return failures + [problem for source in self._sources for problem in source.idle_keys()]
 
     def understood(self) -> dict[str, tuple[str, ...]]:
         """Per feed, how its data was read."""
@@ -130,13 +128,31 @@ class Feeds:
         """
         self._read_once()
         if now is None:
-            self._prepare_command((grid.start - _FETCHED_HISTORY_SECONDS, grid.end))
+            self._prepare_command((grid.start, grid.end), _FETCHED_HISTORY_SECONDS)
             if self._replays_past:
                 now = Knowledge.of_plan_ending(self.site, grid.start).now
         span = (grid.start, grid.end)
         return self._on_grid(
             [self._assemble(name, span, now, looks_ahead=True) for name in self._setting.roles], grid, now
         )
+
+    def persistence(self, name: str, lead_seconds: Vector) -> Vector:
+        """The weight on a series' latest measured error at each lead. A renewable's also shrinks with its forecast."""
+        return faded(lead_seconds, self.fade_of(name))
+
+    def fade_of(self, name: str) -> timedelta | None:
+        """How fast the correction fades for a series that a device reads. None if it is not corrected."""
+        self._read_once()
+        if self._setting.roles[name].price:
+            return None
+        feed = responsible(self._sources_of(name) or [self._pushed]).feed
+        if name not in feed.persistence:
+            return feed.correction_fade
+        return feed.persistence[name] and self._refitted.get(name, feed.persistence[name])
+
+    def use_refitted(self, fades: Mapping[str, timedelta]) -> None:
+        """Use these in place of the fades that feeds list under `persistence`. Other series keep theirs."""
+        self._refitted = dict(fades)
 
     def refresh(self, now: float, wait: bool = True) -> None:
         """Reads changed files again and fetches what is due, each feed by itself. Never raises: see `health`.
@@ -148,7 +164,7 @@ class Feeds:
             self._refreshed = now
             self._measurements.keep(now)
         with self._fetching:
-            started = self._start_fetches(now)
+            started = self._start_fetches(self._sources, now)
         for fetch in started if wait else ():
             fetch.join()
 
@@ -220,22 +236,25 @@ class Feeds:
                 _refresh(source, now)
         self._has_read = True
 
-    def _start_fetches(self, now: float, span: Span | None = None) -> list[threading.Thread]:
+    def _start_fetches(self, sources: list[FeedSource], now: float, span: Span | None = None) -> list[threading.Thread]:
         started = []
-        for source in self._sources:
+        for source in sources:
             if source.remote and not (source in self._fetches and self._fetches[source].is_alive()):
                 started.append(threading.Thread(target=_refresh, args=(source, now, span), name="fetch", daemon=True))
                 started[-1].start()
                 self._fetches[source] = started[-1]
         return started
 
-    def _prepare_command(self, span: Span) -> None:
+    def _prepare_command(self, span: Span, history_seconds: int = 0) -> None:
         if problems := self.unreadable():
             raise InputError(*problems)
+        # A provider that covers the span needs no stand-in, so no call of its quota is spent on history.
+        sources = [source for source in self._sources if not (history_seconds and source.covers(span, time.time()))]
+        span = (span[0] - history_seconds, span[1])
         with self._fetching:
             if not self._fetched or span[0] < self._fetched[0] or span[1] > self._fetched[1]:
                 self._fetched = span
-                self._start_fetches(time.time(), self._fetched)
+                self._start_fetches(sources, time.time(), self._fetched)
                 for fetch in self._fetches.values():
                     fetch.join()
         if problems := self._unknown(self._setting.roles):
@@ -286,15 +305,15 @@ class Feeds:
         return Forecast(grid, series, tuple(note for assembly in assemblies for note in assembly.notes), fed)
 
     def _corrected(self, assembly: Assembly, values: Vector, grid: TimeGrid, now: float) -> Vector:
-        role, fade = self._setting.roles[assembly.name], assembly.main.feed.correction_fade
+        role, fade = self._setting.roles[assembly.name], self.fade_of(assembly.name)
         reading = self._measurements.fresh(assembly.name, now)
-        if role.price or not fade or not reading:
+        if not fade or not reading:
             return values
         moment = int(reading.time)
         if not grid.start <= moment < grid.end:
             assembly = self._assemble(assembly.name, (moment, moment + 1), now)
         expected = values_at(assembly.series, np.array([moment]))[0]
-        return values if np.isnan(expected) else corrected(values, grid, reading, expected, role, fade.total_seconds())
+        return values if np.isnan(expected) else corrected(values, grid, reading, expected, role, fade)
 
 
 def _refresh(source: FeedSource, now: float | None, span: Span | None = None) -> None:

@@ -1,5 +1,7 @@
 """Fills missing values: interpolation over short gaps, and typical profiles from history."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -38,6 +40,14 @@ def typical_profile(history: Series, start: int, end: int, timezone: str) -> Ser
     """
     if not len(history):
         return EMPTY
+    moments, values, nearest = sample_near(history, start)
+    usual = UsualDay.of(moments, values, np.abs(moments - nearest) / _HALF_LIFE_SECONDS, timezone)
+    starts = np.arange(start - start % SLOT, end, SLOT)
+    return cut(Series(starts, starts + SLOT, usual.at(starts).clip(values.min(), values.max())), start, end)
+
+
+def sample_near(history: Series, start: int) -> tuple[NDArray[np.int64], NDArray[np.float64], int]:
+    """Moments and values of the four weeks before `start` (or failing that, after it), and their time nearest to it."""
     nearest = min(max(start, int(history.starts[0])), int(history.ends[-1]))
     earlier = int(history.ends.searchsorted(nearest, "right"))
     if earlier and nearest - history.starts[0] >= DAY:
@@ -47,16 +57,38 @@ def typical_profile(history: Series, start: int, end: int, timezone: str) -> Ser
         sample = cut(history, -FOREVER, nearest + HISTORY_SECONDS)
     moments = np.arange(sample.starts[0], sample.ends[-1], SLOT // 3)
     values = values_at(sample, moments)
-    moments, values = moments[np.isfinite(values)], values[np.isfinite(values)]
-    weights = 0.5 ** np.minimum(np.abs(moments - nearest) / _HALF_LIFE_SECONDS, 100)
-    cell = _cells(moments, timezone)
-    totals, counts = (np.bincount(cell, part, 3 * _SLOTS).reshape(3, _SLOTS) for part in (weights * values, weights))
-    means = np.full((3, _SLOTS), totals.sum() / counts.sum())
-    for total, count in ((totals.sum(0), counts.sum(0)), (totals, counts)):
-        np.divide(total, count, out=means, where=count > 0)
-    starts = np.arange(start - start % SLOT, end, SLOT)
-    profile = means.ravel()[_cells(starts, timezone)].clip(values.min(), values.max())
-    return cut(Series(starts, starts + SLOT, profile), start, end)
+    return moments[np.isfinite(values)], values[np.isfinite(values)], nearest
+
+
+@dataclass(frozen=True)
+class UsualDay:
+    """A mean for each quarter-hour of a working day, a Saturday and a Sunday."""
+
+    means: NDArray[np.float64]
+    timezone: str
+
+    @classmethod
+    def of(
+        cls,
+        moments: NDArray[np.int64],
+        values: NDArray[np.float64],
+        half_lives: NDArray[np.float64],
+        timezone: str,
+        weekly: bool = True,
+    ) -> "UsualDay":
+        """`half_lives` is each value's age. Unless `weekly`, all days are of one kind."""
+        weights, cell = 0.5 ** np.minimum(half_lives, 100), _cells(moments, timezone)
+        totals, counts = (
+            np.bincount(cell, part, 3 * _SLOTS).reshape(3, _SLOTS) for part in (weights * values, weights)
+        )
+        means = np.full((3, _SLOTS), totals.sum() / counts.sum())
+        np.divide(totals.sum(0), counts.sum(0), out=means, where=counts.sum(0) > 0)
+        if weekly:
+            np.divide(totals, counts, out=means, where=counts > 0)
+        return cls(means, timezone)
+
+    def at(self, moments: NDArray[np.int64]) -> NDArray[np.float64]:
+        return self.means.ravel()[_cells(moments, self.timezone)]
 
 
 def _cells(moments: NDArray[np.int64], timezone: str) -> NDArray[np.int64]:

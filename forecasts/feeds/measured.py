@@ -14,11 +14,10 @@ from config.feeds import MeasuredFeed
 from forecasts.feeds.cache import Cache
 from forecasts.feeds.filling import HISTORY_SECONDS, SLOT, typical_profile
 from forecasts.feeds.replay import Knowledge
-from forecasts.feeds.roles import SeriesRole
 from forecasts.feeds.screening import Screened
 from forecasts.feeds.source import NOTHING, FeedSource, Setting
 from forecasts.files import read_table
-from forecasts.grid import TimeGrid, Vector
+from forecasts.grid import TimeGrid
 from forecasts.series import Series
 from forecasts.spans import DAY, EMPTY, FOREVER, HOUR, Span, cut, overlay
 
@@ -98,18 +97,6 @@ class Measurements:
         if self._cache.path and self._slots and self._kept_in != now // HOUR:
             self._kept_in = now // HOUR
             self._cache.save_if_possible({name: self.history(name) for name in list(self._slots)})
-
-
-def corrected(
-    values: Vector, grid: TimeGrid, reading: Reading, expected: float, role: SeriesRole, fade: float
-) -> Vector:
-    """The forecast plus its latest error, which holds in the step of the reading and fades with each later one."""
-    edges = np.asarray(grid.edges)
-    weights = np.exp(-np.maximum(edges[:-1] - reading.time, 0) / fade) * (edges[1:] > reading.time)
-    if role.renewable and expected > 0:
-        # A brighter afternoon than forecast must not make the sun shine at night.
-        weights *= np.minimum(values / expected, 1)
-    return (values + weights * (reading.value - expected)).clip(role.lowest, role.highest)
 
 
 class MeasuredSource(FeedSource):

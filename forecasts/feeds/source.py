@@ -2,6 +2,7 @@
 
 import copy
 import hashlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -10,6 +11,7 @@ import numpy as np
 
 from config.errors import Problem
 from config.feed_basics import FeedBase
+from config.suggest import KnownNames
 from forecasts.feeds.cache import Cache
 from forecasts.feeds.filling import HISTORY_SECONDS
 from forecasts.feeds.replay import Knowledge
@@ -88,6 +90,22 @@ class FeedSource:
         known = copy.copy(self)
         known.held = replayed[2]
         return known
+
+    def covers(self, span: Span, now: float) -> bool:
+        """Whether the feed is up to date, and holds all its series throughout the span."""
+        held = self.held.latest.values()
+        return bool(held) and not self.is_stale(now) and not any(gaps(found.given, *span) for found in held)
+
+    def idle_keys(self) -> Iterator[Problem]:
+        """Entries of `bias` and `persistence` that apply to nothing."""
+        known = KnownNames(self.names, "series")
+        for key, entries in (("bias", self.feed.bias), ("persistence", self.feed.persistence)):
+            for name, entry in entries.items():
+                place = f"feeds.{self.name}.{key}.{name}"
+                if known and name not in known:
+                    yield Problem("the feed gives no such series", place=place, fix=known.suggest(name))
+                elif key == "persistence" and entry and self.setting.roles.get(name, SeriesRole()).price:
+                    yield Problem("a price is never corrected by measurements", place=place, fix="Remove it.")
 
     def age_seconds(self, now: float) -> float | None:
         return None if self.held.updated is None else max(now - self.held.updated, 0)

@@ -1,4 +1,4 @@
-"""`steadyhub calibrate`: fit the uncertainty set to past forecasts and outturn."""
+"""`steadyhub calibrate`: fit the uncertainty set and the persistence of errors to past forecasts and outturn."""
 
 from datetime import date, timedelta
 from pathlib import Path
@@ -39,7 +39,7 @@ def calibrate(
     forecast_file: PastForecastOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Fit the uncertainty set to past forecasts and outturn, and print it ready to paste."""
+    """Fit the uncertainty set and how fast errors fade to past forecasts and outturn, and print both ready to paste."""
     period = _period(first_text, last_text, "--from", "--to")
     test_period = _test_period(test_from, test_to, period)
 
@@ -48,7 +48,7 @@ def calibrate(
     from config.loader import load_site
     from forecasts import calibration
     from forecasts.feeds import Feeds
-    from scheduler.reports.calibrate import terminal
+    from scheduler.reports.calibrate import persistence, terminal
     from scheduler.reports.terminal import warn
 
     site = load_site(site_file)
@@ -73,15 +73,20 @@ def calibrate(
             series=names,
             progress=progress,
         )
-    tested = None
+    tested, test_pairs = None, {}
+    pairs = calibration.error_pairs(site, forecasts, outturn, *period, list(fitted.bias), fitted.scales)
     if test_period:
         sets = {name: fitted.uncertainty.series[name] for name in fitted.bias}
         refitted = site.model_copy(update={"uncertainty": fitted.uncertainty.model_copy(update={"series": sets})})
         tested = calibration.coverage_of(refitted, forecasts, outturn, *test_period, fitted.scales)
+        test_pairs = calibration.error_pairs(site, forecasts, outturn, *test_period, list(pairs), fitted.scales)
+    fades = persistence.fitted_fades(site, pairs, test_pairs)
     corrections = _corrections(site, fitted.scales)
     block = terminal.uncertainty_block(fitted.uncertainty)
     if not as_json:
-        terminal.print_calibration(fitted, tested, coverage, not per_series, corrections, block)
+        terminal.print_calibration(fitted, tested, coverage, not per_series)
+        persistence.print_persistence(site, fades)
+        terminal.print_keys(corrections, persistence.persistence_keys(site, fades), block)
         return
     print_json(
         {
@@ -89,6 +94,7 @@ def calibrate(
             "uncertainty": block,
             "bias": {name: asdict(bias) for name, bias in fitted.bias.items()},
             "feeds": {feed: {"bias": bias} for feed, bias in corrections.items()},
+            "persistence": persistence.persistence_json(site, fades),
             "held_out": _coverage_json(fitted.held_out),
             "test": tested and _coverage_json(tested),
             "exact": fitted.exact,

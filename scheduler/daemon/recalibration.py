@@ -1,4 +1,4 @@
-"""Checks each finished day's outturn against the uncertainty set, and refits the set on a schedule."""
+"""Checks each finished day's outturn against the uncertainty set, and refits it and the fades on a schedule."""
 
 import logging
 import math
@@ -34,6 +34,14 @@ class CalibrationRecord:
     fitted: dict[str, SeriesUncertainty] | None = None
     fitted_at: float | None = None
     tried_at: float | None = None
+    fades: dict[str, timedelta] = field(default_factory=dict)
+    """How fast each series' measured error fades."""
+
+
+@dataclass(frozen=True)
+class Refit:
+    series: dict[str, SeriesUncertainty]
+    fades: dict[str, timedelta]
 
 
 def series_of(store: Store, source: HistorySource, site: Site, first: date, last: date) -> dict[str, Series]:
@@ -50,9 +58,9 @@ def series_of(store: Store, source: HistorySource, site: Site, first: date, last
     return {name: Series.without_gaps(*zip(*steps, strict=True)) for name, steps in means.items()}
 
 
-def fit(request: tuple[Site, Recalibrate, Path, date]) -> dict[str, SeriesUncertainty]:
+def fit(request: tuple[Site, Recalibrate, Path, date]) -> Refit:
     """Fits the set to the stored history, in a worker. Series that the plant does not report keep their set."""
-    from forecasts.calibration import calibrate, uncertain_series
+    from forecasts.calibration import calibrate, error_pairs, uncertain_series
 
     site, settings, directory, last = request
     store, first = Store(directory), last - timedelta(days=max(settings.window.days, 1) - 1)
@@ -60,7 +68,8 @@ def fit(request: tuple[Site, Recalibrate, Path, date]) -> dict[str, SeriesUncert
     if not (names := [name for name in uncertain_series(site) if name in forecasts and name in outturn]):
         raise InputError("No uncertain series has both a stored forecast and measurements yet.")
     fitted = calibrate(site, forecasts, outturn, first, last, settings.coverage, series=names).uncertainty.series
-    return {name: fitted.get(name, SeriesUncertainty(intervals=())) for name in names}
+    fades = {name: one.best_fade() for name, one in error_pairs(site, forecasts, outturn, first, last, names).items()}
+    return Refit({name: fitted.get(name, SeriesUncertainty(intervals=())) for name in names}, fades)
 
 
 class Recalibration:
@@ -69,6 +78,7 @@ class Recalibration:
         text = core.store.state("calibration")
         self.record: CalibrationRecord = adapter(CalibrationRecord).validate_json(text or b"{}")
         self._is_fitting = False
+        self._use_fades()
 
     def applied_to(self, site: Site) -> Site:
         """The site with the fitted set, or with its own if `daemon.recalibrate` is not given."""
@@ -78,7 +88,13 @@ class Recalibration:
         series = {name: one for name, one in (site.uncertainty.series | fitted).items() if one.intervals}
         return site.model_copy(update={"uncertainty": site.uncertainty.model_copy(update={"series": series})})
 
+    def _use_fades(self) -> None:
+        status = self._core.status
+        status.feeds.use_refitted(self.record.fades if status.site.daemon.recalibrate else {})
+
     def poll(self) -> None:
+        # An edit of the site file brings new feeds.
+        self._use_fades()
         site, now = self._core.status.site, self._core.clock.now()
         # An hour's grace lets the last measurements of the day arrive.
         yesterday = datetime.fromtimestamp(now - 3600, site.zone).date() - timedelta(days=1)
@@ -121,8 +137,12 @@ class Recalibration:
             self.record = replace(self.record, tried_at=now)
             text = f"The uncertainty set stays as it is. {answer.error[:1000]}"
         else:
-            self.record = replace(self.record, fitted=answer.value, fitted_at=now, tried_at=now)
-            text = f"The uncertainty set was refitted for {', '.join(answer.value)}, and holds from the next plan"
+            refit: Refit = answer.value
+            self.record = replace(self.record, fitted=refit.series, fades=refit.fades, fitted_at=now, tried_at=now)
+            self._use_fades()
+            text = f"The uncertainty set was refitted for {', '.join(refit.series)}, and holds from the next plan"
+            if fades := ", ".join(f"{name}: {fade / timedelta(hours=1):g}h" for name, fade in refit.fades.items()):
+                text += f". Errors fade as {{{fades}}}, which holds for series that a feed lists under `persistence`"
         log.info("%s", text)
         with self._core.adjusting(self._state()) as change:
             change.controller.site = self.applied_to(change.controller.site)

@@ -41,14 +41,7 @@ def as_yaml(document: Mapping[str, Any]) -> str:
     return text.getvalue()
 
 
-def print_calibration(
-    fitted: Calibration,
-    tested: Coverage | None,
-    asked: float,
-    joint: bool,
-    corrections: Mapping[str, Any],
-    block: dict[str, Any],
-) -> None:
+def print_calibration(fitted: Calibration, tested: Coverage | None, asked: float, joint: bool) -> None:
     days = list(fitted.held_out.days)
     goal = "all series stay in the set at once" if joint else "each series, taken alone, stays in its set"
     print(f"Fitted on {len(days)} days from {days[0]} to {days[-1]}, so that on {100 * asked:g}% of days {goal}.\n")
@@ -60,9 +53,18 @@ def print_calibration(
         print(plain(line))
     if set_aside := (*fitted.set_aside, *(tested.set_aside if tested else ())):
         print("\nSet aside:", *(f"  {plain(str(aside))}" for aside in set_aside), sep="\n")
-    for feed, bias in corrections.items():
-        print(f"\n# The set holds for corrected forecasts only. Give the feed {plain(feed)!r} this key:")
-        print(as_yaml({"bias": bias}), end="")
+
+
+def print_keys(bias: Mapping[str, Any], persistence: Mapping[str, Any], block: dict[str, Any]) -> None:
+    """What to paste: each feed's `bias` and `persistence`, and the `uncertainty` block."""
+    for feed in {**bias, **persistence}:
+        print()
+        if feed in bias:
+            print(f"# The set holds for corrected forecasts only. Give the feed {plain(feed)!r} this key:")
+            print(as_yaml({"bias": bias[feed]}), end="")
+        if feed in persistence:
+            print(f"# To carry measured errors forward at the fitted rates, add this to the feed {plain(feed)!r}:")
+            print(as_yaml({"persistence": persistence[feed]}), end="")
     print("\n# Paste this into the site file, in place of its present block:")
     print(as_yaml({"uncertainty": block}), end="")
 

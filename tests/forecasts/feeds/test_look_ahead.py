@@ -5,7 +5,7 @@ import pytest
 
 from config.errors import InputError
 from forecasts.feeds import Feeds
-from tests.forecasts.feeds.support import DAY, DEVICES, HOUR, PRICED, daily, file_feeds, grid, kinds, write
+from tests.forecasts.feeds.support import DAY, DEVICES, HOUR, PRICED, PV, daily, file_feeds, grid, kinds, write
 from tests.support import MIDNIGHT, make_site
 
 PLANNED = MIDNIGHT + 9 * DAY + 18 * HOUR
@@ -80,3 +80,20 @@ def test_a_history_of_measurements_ends_at_the_present(tmp_path):
     path = write(tmp_path / "meter.csv", daily(10)[:-6] + list(range(300, 400)))
     site = make_site(DEVICES, feeds={"own": {"type": "measured", "series": ["load_kw"], "history": path}})
     assert Feeds(site, replays_past=True).look_ahead(AFTER, PLANNED).series["load_kw"] == pytest.approx(daily(2))
+
+
+def test_the_stand_in_knows_weekends(tmp_path):
+    # The first day is a Friday.
+    week = [*daily(1), *range(30, 54), *range(10, 34), *daily(4)]
+    found = file_feeds(write(tmp_path / "f.csv", week * 3)).look_ahead(grid(168, MIDNIGHT + 21 * DAY))
+    assert found.series["load_kw"] == pytest.approx(week)
+
+
+@pytest.mark.parametrize(("name", "devices"), [("load_kw", DEVICES), ("pv_kw", PV)])
+def test_the_stand_in_fades_from_the_last_days_level_to_the_usual_one_and_keeps_nights_idle(tmp_path, name, devices):
+    day = np.array([0] * 6 + [*range(100, 116)] + [0] * 2)
+    values = np.outer([1] * 25 + [1.5] * 3, day).ravel()
+    found = file_feeds(write(tmp_path / "f.csv", values, name), devices).look_ahead(grid(72, MIDNIGHT + 28 * DAY))
+    days = found.series[name].reshape(3, 24)
+    assert not days[:, day == 0].any()
+    assert 150 >= days[0, 6] > 120 and days[0, 6] > days[2, 6] > 100

@@ -7,6 +7,7 @@ import pytest
 from pydantic import ValidationError
 
 from config.errors import InputError
+from forecasts.feeds import Feeds
 from forecasts.providers import http
 from tests.forecasts.feeds.support import DAY, HOUR, grid, kinds, stamp
 from tests.forecasts.providers.support import (
@@ -230,3 +231,22 @@ def test_a_redirect_is_not_followed_with_a_key_in_a_header(server):
 def test_a_key_typed_in_place_of_its_variable_is_refused(server):
     with pytest.raises(ValidationError, match="not the key"):
         server.feeds(ENTSOE | {"key_env": "1f3a-made-up"})
+
+
+def test_a_look_ahead_fetches_history_only_for_a_command_and_only_if_the_provider_falls_short(server):
+    server.answer(awattar([100] * 48))
+    feeds = server.feeds(AWATTAR)
+    feeds.forecast(grid(24))
+    assert kinds(feeds.look_ahead(grid(24, MIDNIGHT + DAY))) == [] and len(server.calls) == 1
+
+    feeds, later = server.feeds(AWATTAR), grid(24, MIDNIGHT + 2 * DAY)
+    assert feeds.look_ahead(later).series["x"] == pytest.approx(0.1)
+    assert int(server.calls[1][1]["start"]) == 1000 * (later.start - 14 * DAY)
+    assert kinds(feeds.look_ahead(grid(168, later.start), MIDNIGHT)) == ["history"] and len(server.calls) == 2
+
+
+def test_a_replay_does_not_know_a_providers_later_days(server):
+    server.answer(awattar([100] * 24 + [900] * 24))
+    feeds = Feeds(server.feeds(AWATTAR).site, replays_past=True)
+    server.refresh(feeds, MIDNIGHT)
+    assert feeds.look_ahead(grid(24, MIDNIGHT + DAY), MIDNIGHT).series["x"] == pytest.approx(0.1)

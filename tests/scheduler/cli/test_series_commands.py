@@ -83,6 +83,21 @@ def test_what_calibrate_prints_can_be_pasted_and_gives_the_coverage_it_reports(f
     assert 0 < coverage_of(site, *sides, date(2027, 2, 14), date(2027, 3, 15)).joint == document["test"]["joint"] < 1
 
 
+def test_the_fades_that_calibrate_prints_can_be_pasted_and_keep_what_is_off(folder, capsys):
+    # Each day has one error throughout, so at a lead of L hours 1 - L / 24 of it is left: 37% at 15 hours.
+    arguments = (folder / "site.yaml", folder / "actual.csv", "2027-01-15", "2027-03-15")
+    calibrate(*arguments, correct_bias=True, coverage=0.7)
+    [key] = [line for line in capsys.readouterr().out.splitlines() if line.startswith("persistence:")]
+    (folder / "site.yaml").write_text(f"{SITE}    {key}\n")
+    assert 8 <= Feeds(load_site(folder / "site.yaml")).fade_of("load_kw").total_seconds() / 3600 <= 20
+
+    (folder / "site.yaml").write_text(SITE + "    correction_fade: null\n")
+    calibrate(*arguments[:3], "2027-01-30", coverage=0.7, as_json=True)
+    found = json.loads(capsys.readouterr().out)["persistence"]
+    errors = found["series"]["load_kw"]["rms_error"]
+    assert found["feeds"] == {} and errors["fitted"] < errors["present"] == errors["uncorrected"]
+
+
 @pytest.mark.parametrize(
     ("first", "last", "options", "message"),
     [

@@ -1,4 +1,8 @@
+import json
+from datetime import timedelta
+
 import pytest
+from ruamel.yaml import YAML
 
 from scheduler.store.records import Sample
 from tests.scheduler.daemon.harness import SITE
@@ -51,3 +55,19 @@ def test_a_refit_waits_for_enough_days_then_widens_the_set_until_it_is_turned_of
     assert max(rig.get("schedules/day_ahead")["worst_case"]["series"]["power_kw"]) >= 119
     rig.edit(NARROW)
     assert rig.daemon.status.site.uncertainty.series["power_kw"].intervals[0].deviation == pytest.approx(0.05)
+
+
+def test_a_refitted_fade_is_told_and_used_and_survives_a_restart(tmp_path):
+    site = YAML(typ="safe").load(NARROW)
+    for feed in site["feeds"].values():
+        feed["persistence"] = {"power_kw": "9h"} if "power_kw" in feed["series"] else {}
+    rig = Rig(tmp_path, text := json.dumps(site | {"daemon": {"recalibrate": {"coverage": 0.8}}}))
+    for day in range(15):
+        store_day(rig, day, 0.2)
+    rig.time += 15 * 86400
+    rig.service.keep_house()
+    rig.work(hold=["day_ahead", "intraday", "real_time"])
+    # Errors that change sign every hour are best not carried at all.
+    assert any("{power_kw: 0.1h}" in event.text for event in rig.store.events())
+    for one in (rig, Rig(tmp_path, text, rig.time)):
+        assert one.daemon.status.feeds.fade_of("power_kw") == timedelta(hours=0.1)
