@@ -25,7 +25,7 @@ def candidates(fit: ErrorPairs) -> dict[str, Vector]:
     curves = [faded(leads, fade) for fade in (*FADES[:30], *FADES[30::6])]
     mixes = (share * one + (1 - share) * other for one, other in product(curves, curves) for share in (0.1, 0.3, 0.5))
     return {
-        "4h": faded(used, timedelta(hours=4)),
+        "Default of 4h": faded(used, timedelta(hours=4)),
         "Fitted": faded(used, fit.best_fade()),
         "Lead to mid-step": faded(leads, fit.best_fade()),
         "Two exponentials": min(mixes, key=lambda weights: fit.squared_errors(weights).sum()),
