@@ -1,125 +1,123 @@
-"""What robustness is worth on baltic-park: calibrate on January to June, then backtest with and without outages.
+"""Whether robustness pays: its cost on calm days, its worth in a winter stress, and the trade by coverage.
 
-python -m benchmarks.backtest                                      July to December
-python -m benchmarks.backtest --from 2024-12-01 --to 2024-12-03    a quick try
+python -m benchmarks.backtest --out DIR                                      all parts, which takes hours
+python -m benchmarks.backtest --part delay-1h --from 2024-12-01 --to 2024-12-02    a quick try
+
+delay-1h, delay-4h   baltic-fitted, July to December with no outages, and that start delay on the CHP unit
+winter               the made-up example `winter-stress`, on its own days and outages
+trade                baltic-fitted with a delay of 4 h, for two weeks, by coverage and with a sample of outages
+day                  the seconds for one day at 15 and 5 minutes
+
+baltic-fitted gets `objective: secure`, `end_soc: auto` and the persistence of January to June.
+The time for six months is measured when delay-1h is run from the start and by itself, and is otherwise estimated.
 """
 
 import argparse
-import hashlib
-import os
 import sys
-import tempfile
 import time
-from collections.abc import Iterator
-from concurrent.futures import wait
-from dataclasses import dataclass, replace
-from datetime import date
+from collections.abc import Iterator, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
 from pathlib import Path
 
-from pydantic import TypeAdapter
-
-from config.feed_basics import Scaled
+from benchmarks.cases import OUTSIDE, site_named
+from benchmarks.made_up_winter import NAME as WINTER
+from benchmarks.made_up_winter import SPELL
+from config.devices import Storage
+from config.examples import example_folder, example_site
 from config.loader import load_site
 from config.site import Site
-from forecasts import calibration
-from forecasts.feeds import Feeds
-from models.conditions import Conditions, UnitState
-from scheduler.backtest.operators import Scheduler
-from scheduler.backtest.replay import POLICIES, Policy, Replay, run_day
-from scheduler.backtest.runner import Checkpoints, run_study
-from scheduler.backtest.study import Study, prepared
-from scheduler.offline.executors import InlineExecutor, open_executor
+from forecasts.calibration import with_fitted_persistence
+from scheduler.backtest.coverages import Fit, refit_all
+from scheduler.backtest.replay import POLICIES, Replay, advance
+from scheduler.backtest.runner import Result, run_variants
+from scheduler.backtest.sample import Sample, draw_sample
+from scheduler.backtest.study import Study, prepared, with_failures
+from scheduler.backtest.trade import trade_of
+from scheduler.backtest.variants import Variant, variants_of
+from scheduler.offline.executors import open_executor
 from scheduler.operation.jobs import Job, JobResult, run_job
 from scheduler.reports.backtest import terminal
 from scheduler.reports.backtest.files import report_files
 from scheduler.reports.backtest.summary import Results
 from scheduler.reports.files import write_files
 from scheduler.reports.terminal import print_table
-from scheduler.simulation.failures import draw_failures
-from scheduler.simulation.plant import SimulatedPlant
 
-CASE = Path(__file__).parents[2] / "shared" / "cases" / "baltic-park"
+ACTUAL = OUTSIDE / "baltic-park" / "actual.csv"
 FIT = date(2024, 1, 1), date(2024, 6, 30)
 TEST = date(2024, 7, 1), date(2024, 12, 31)
-SECONDS_A_PLAN = 5
-CALM, TROUBLED, STANDBY = "no-outages", "outages", "-standby"
+TRADE = date(2024, 11, 18), date(2024, 12, 1)
+DELAY_HOURS = {"delay-1h": 1, "delay-4h": 4, "trade": 4, "day": 1}
+PARTS = ("delay-1h", "delay-4h", "winter", "trade", "day")
 
 
 @dataclass(frozen=True)
-class SharedPlans:
-    """Solves each day-ahead problem once. Days that no outage touches are the same problem in every study."""
-
-    directory: Path
-
-    def __call__(self, job: Job) -> JobResult:
-        if job.level != "day_ahead" or job.problem:
-            return run_job(job)
-        inputs = TypeAdapter(Conditions).dump_json(self._what_matters(job))
-        settings = repr(
-            (job.site.model_dump_json(exclude={"schedule"}), job.method, job.gap, job.time_limit_seconds)
-        ).encode()
-        path, as_json = self.directory / hashlib.sha256(inputs + settings).hexdigest(), TypeAdapter(JobResult)
-        if path.exists():
-            return as_json.validate_json(path.read_bytes())
-        result, draft = run_job(job), path.with_suffix(f".{os.getpid()}")
-        draft.write_bytes(as_json.dump_json(result))
-        draft.replace(path)
-        return result
-
-    @staticmethod
-    def _what_matters(job: Job) -> Conditions:
-        """Outputs and run times bear only on ramps and minimum times, and this site has neither."""
-        described = job.site.model_dump_json(exclude_none=True)
-        assert not any(key in described for key in ("ramp_kw_per_hour", "min_up_time", "min_down_time"))
-        state = job.conditions.state
-        stored = {name: round(kwh, 6) for name, kwh in state.stored_kwh.items()}
-        units = {name: UnitState(unit.on, 0) for name, unit in state.units.items()}
-        return replace(job.conditions, state=replace(state, stored_kwh=stored, units=units, output_kw={}))
+class Part:
+    study: Study
+    fits: dict[str, Fit] = field(default_factory=dict)
+    sample: Sample | None = None
 
 
-def calibrated(site: Site, first: date, last: date) -> tuple[Site, calibration.Coverage]:
-    """The site with its fitted set and corrected bias, and the coverage on the days of the test."""
-    forecasts, outturn = (
-        {name: feeds.series(name, 0, 2**32) for name in site.series_uses}
-        for feeds in (Feeds(site), Feeds.from_file(site, CASE / "actual.csv"))
-    )
-    fitted = calibration.calibrate(site, forecasts, outturn, *FIT, 0.9, correct_bias=True)
-    site = site.model_copy(update={"uncertainty": fitted.uncertainty})
-    coverage = calibration.coverage_of(site, forecasts, outturn, first, last, fitted.scales)
-    bias = {name: Scaled(scale=scale) for name, scale in fitted.scales.items()}
-    feeds = {name: feed.model_copy(update={"bias": bias}) for name, feed in site.feeds.items()}
-    return site.model_copy(update={"feeds": feeds}), coverage
+def baltic_site() -> Site:
+    site = with_fitted_persistence(site_named("baltic-fitted"), ACTUAL, *FIT)
+    day_ahead = site.schedule.day_ahead.model_copy(update={"objective": "secure"})
+    site = site.model_copy(update={"schedule": site.schedule.model_copy(update={"day_ahead": day_ahead})})
+    return site.with_keys({name: {"end_soc": "auto"} for name in site.devices_of(Storage)})
 
 
-def replay_whole(name: str, study: Study, policy: Policy, out: Path | None) -> Replay:
-    def show(replay: Replay) -> None:
-        print(f"{name}, {policy}: {len(replay.days)} of {len(study.days)} days", file=sys.stderr, flush=True)
-
-    checkpoints = Checkpoints(out, study) if out else None
-    return run_study(study, [policy], InlineExecutor(), checkpoints, show, task_seconds=60)[policy]
+def delayed(site: Site, part: str) -> Site:
+    return site.with_commitments(lambda _: {"start_delay": timedelta(hours=DELAY_HOURS[part])})
 
 
-def run_all(studies: dict[str, Study], arguments: argparse.Namespace) -> tuple[dict[str, Results], float]:
-    """All on one pool, in an order that lets the first replay solve the plans that the later ones use.
+def part_named(name: str, baltic: Site | None, arguments: argparse.Namespace, executor: Executor) -> Part:
+    if name == "winter":
+        site, folder = prepared(load_site(example_site(WINTER)), arguments.time_limit, True), example_folder(WINTER)
+        return Part(with_failures(Study(site, folder / "actual.csv", *SPELL), folder / "outages.csv", None, []))
+    assert baltic
+    days = (arguments.trade_from, arguments.trade_to) if name == "trade" else (arguments.first, arguments.last)
+    study = Study(prepared(delayed(baltic, name), arguments.time_limit, hourly=True), ACTUAL, *days)
+    study.check()
+    if name != "trade":
+        return Part(study)
+    terminal.announce_fits(arguments.coverage)
+    fits = refit_all(study, *FIT, arguments.coverage, executor)
+    return Part(study, fits, draw_sample(study, arguments.sample, arguments.seed))
 
-    Also returns the seconds until the first study was done, which sharing the cores can only have lengthened.
-    """
-    order = [(CALM, policy) for policy in POLICIES] + [(TROUBLED, policy) for policy in reversed(POLICIES)]
-    order += [(name, "robust") for name in studies if name not in (CALM, TROUBLED)]
-    started = time.monotonic()
-    with open_executor(None, arguments.workers) as executor:
-        futures = {key: executor.submit(replay_whole, key[0], studies[key[0]], key[1], arguments.out) for key in order}
-        wait([futures[CALM, policy] for policy in POLICIES])
-        seconds = time.monotonic() - started
-        replays = {key: future.result() for key, future in futures.items()}
+
+def variants_for(parts: Mapping[str, Part], arguments: argparse.Namespace) -> dict[str, dict[str, Variant]]:
+    state, found = arguments.out and arguments.out / "progress", {}
+    for name, part in parts.items():
+        # The site's own set is the one fitted at 90%, so the trade needs only its coverages.
+        policies = [policy for policy in arguments.policy if not (policy == "robust" and part.fits)]
+        fits = part.fits if "robust" in arguments.policy else {}
+        found[name] = variants_of(part.study, policies, fits, part.sample, state)
+    return found
+
+
+def run_parts(parts: Mapping[str, Part], arguments: argparse.Namespace, executor: Executor) -> dict[str, Results]:
+    """All on one pool. Hindsight obeys no start delay, so both delays share one run of it."""
+    by_part = variants_for(parts, arguments)
+
+    def key(part: str, name: str) -> str:
+        return "both delays, hindsight" if part.startswith("delay") and name == "hindsight" else f"{part}, {name}"
+
+    variants = {key(part, name): one for part, own in by_part.items() for name, one in own.items()}
+    if shared := variants.get(key("delay", "hindsight")):
+        # With no delay in its site, it resumes whichever of the two was run before.
+        study = replace(shared.study, site=shared.study.site.with_commitments(lambda _: {"start_delay": None}))
+        state = shared.checkpoints and shared.checkpoints.directory
+        variants[key("delay", "hindsight")] = variants_of(study, ["hindsight"], {}, None, state)["hindsight"]
+    with terminal.showing_progress(variants) as progress:
+        done = run_variants(variants, executor, progress, arguments.workers)
     results = {}
-    for name, study in studies.items():
-        mine = {policy: replays[name, policy] for policy in POLICIES if (name, policy) in replays}
-        results[name] = Results(study, mine | {"hindsight": replays[name.removesuffix(STANDBY), "hindsight"]})
-    return results, seconds
+    for name, part in parts.items():
+        own: dict[str, Result] = {variant: done[key(name, variant)] for variant in by_part[name]}
+        results[name] = Results(part.study, trade_of(own, part.fits, part.sample))
+    return results
 
 
-def seconds_for_a_day(site: Site, day: date) -> float:
+def seconds_for_a_day(site: Site, day: date, time_limit: float) -> float:
     """At the site's own 15 and 5 minutes, with the reserve, and with the day-ahead solve taken out."""
     planning = []
 
@@ -128,67 +126,98 @@ def seconds_for_a_day(site: Site, day: date) -> float:
         planning.append(result.seconds * (job.level == "day_ahead"))
         return result
 
-    started = time.monotonic()
-    study = Study(prepared(site, SECONDS_A_PLAN), CASE / "actual.csv", day, day, solve=solve)
-    plant = SimulatedPlant(study.site, study.outturn(), start=study.start)
-    run_day(study, day, plant, Scheduler(study, Feeds(study.site), True, ""))
-    return time.monotonic() - started - sum(planning)
+    study = Study(prepared(site, time_limit), ACTUAL, day, day, solve=solve)
+    return advance(study, Replay("robust"), 0).seconds - sum(planning)
+
+
+def target_rows(name: str, results: Results) -> Iterator[list[str]]:
+    replays = results.replays
+    if name == "trade" or len(replays) < len(POLICIES):
+        return
+    above = {policy: results.above_hindsight(replay) or 0.0 for policy, replay in replays.items()}
+    shed = {policy: one.total("shed_kwh") - replays["hindsight"].total("shed_kwh") for policy, one in replays.items()}
+
+    def row(measure: str, value: float, limit: float, form: str, whose: str = "") -> list[str]:
+        return [
+            f"{name}: {measure}",
+            format(value, form),
+            f"{limit:{form}}{whose}",
+            "met" if value <= limit else "MISSED",
+        ]
+
+    if name == "delay-1h":
+        yield row("robust above hindsight", above["robust"], 0.015, ".2%")
+        yield row("the same", above["robust"], above["deterministic"] + 0.005, ".2%", ", deterministic's + 0.5")
+    elif name == "delay-4h":
+        yield row("robust above hindsight", above["robust"], 0.03, ".2%")
+        yield row("the same", above["robust"], above["rules"], ".2%", ", rules'")
+    else:
+        fifth = shed["deterministic"] / 5
+        yield row("robust's kWh shed above hindsight", shed["robust"], fifth, ",.0f", ", a fifth of deterministic's")
+        yield row("robust's cost", replays["robust"].cost, replays["deterministic"].cost, ",.0f", ", deterministic's")
+
+
+def time_row(results: Results, workers: int, measured_seconds: float | None) -> list[str]:
+    """Unless it was measured, the longest policy's seconds or an even share of all, whichever is more."""
+    each, days = [replay.seconds for replay in results.replays.values()], len(results.study.days)
+    minutes = (measured_seconds or max(*each, sum(each) / workers)) / 60
+    is_whole = (results.study.first, results.study.last) == TEST and len(each) == len(POLICIES)
+    return [
+        f"delay-1h: {days} days hourly, {len(each)} policies",
+        f"{minutes:.1f} min{'' if measured_seconds else ', estimated'}",
+        "30 min for 184 days and 4 policies",
+        ("met" if minutes < 30 else "MISSED") if is_whole else "",
+    ]
+
+
+def parsed_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--part", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--policy", nargs="+", choices=POLICIES, default=POLICIES)
+    parser.add_argument("--from", dest="first", type=date.fromisoformat, default=TEST[0], help="for the two delays")
+    parser.add_argument("--to", dest="last", type=date.fromisoformat, default=TEST[1])
+    parser.add_argument("--trade-from", type=date.fromisoformat, default=TRADE[0])
+    parser.add_argument("--trade-to", type=date.fromisoformat, default=TRADE[1])
+    parser.add_argument("--coverage", nargs="*", type=float, default=[0.5, 0.9], help="for the trade")
+    parser.add_argument("--sample", type=int, default=100, help="about how many outages the trade draws")
+    parser.add_argument("--seed", type=int, default=1, help="of those outages")
+    parser.add_argument("--time-limit", type=float, default=5, help="seconds for each day-ahead solve")
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--out", type=Path, help="keeps reports and progress. Empty it after a change of the code")
+    arguments = parser.parse_args()
+    if min(arguments.first, arguments.trade_from) <= FIT[1]:
+        parser.error(f"the days up to {FIT[1]} are those of the fit")
+    arguments.policy = [policy for policy in POLICIES if policy in arguments.policy]
+    return arguments
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--from", dest="first", type=date.fromisoformat, default=TEST[0])
-    parser.add_argument("--to", dest="last", type=date.fromisoformat, default=TEST[1])
-    parser.add_argument("--seed", type=int, default=1, help="of the outages")
-    parser.add_argument("--workers", type=int, default=2)
-    parser.add_argument("--out", type=Path, help="a folder for the reports, and for resuming an interrupted run")
-    parser.add_argument("--no-standby", action="store_true", help="skip the two replays with `schedule.standby`")
-    arguments = parser.parse_args()
-    if not CASE.exists():
-        sys.exit(f"This needs {CASE}, which belongs to others and is not in this repository.")
-    first, last = arguments.first, arguments.last
-    site, coverage = calibrated(load_site(CASE / "site.yaml"), first, last)
-    day_seconds = seconds_for_a_day(site, last)
-    print(f"Coverage {coverage.joint:.1%} of {len(coverage.days)} days; a day in {day_seconds:.1f} s\n", flush=True)
-
-    with tempfile.TemporaryDirectory() as scratch:
-        plans = arguments.out / "plans" if arguments.out else Path(scratch)
-        plans.mkdir(parents=True, exist_ok=True)
-        was_resumed, studies = any(plans.iterdir()), {}
-        for suffix in ("",) if arguments.no_standby else ("", STANDBY):
-            hourly = prepared(site, SECONDS_A_PLAN, hourly=True, standby=bool(suffix))
-            study = Study(hourly, CASE / "actual.csv", first, last, solve=SharedPlans(plans))
-            failures = draw_failures(site, study.start, study.end, arguments.seed)
-            studies |= {CALM + suffix: study, TROUBLED + suffix: replace(study, failures=failures)}
-        study.check()
-        results, seconds = run_all(studies, arguments)
-
+    arguments = parsed_arguments()
+    names = [name for name in PARTS if name in arguments.part and name != "day"]
+    baltic, rows = baltic_site() if set(arguments.part) != {"winter"} else None, []
+    is_alone = names == ["delay-1h"] and not (arguments.out and any(arguments.out.glob("progress/*")))
+    started = time.monotonic()
+    with open_executor(None, arguments.workers) as executor:
+        parts = {name: part_named(name, baltic, arguments, executor) for name in names}
+        results = run_parts(parts, arguments, executor)
+    seconds = time.monotonic() - started
     for name, result in results.items():
         print(f"== {name}")
         terminal.print_results(result)
-        print("Seconds:", {policy: round(replay.seconds) for policy, replay in result.replays.items()}, "\n")
+        print("Seconds:", {point.name: round(point.replay.seconds) for point in result.trade.points}, "\n")
         if arguments.out:
             write_files(arguments.out / name, report_files(result))
-    minutes = f"{seconds / 60:.1f} min" + " (resumed, so too low)" * was_resumed
-    rows = [
-        ["Coverage on unseen days, 90% asked", f"{coverage.joint:.1%}", "85 to 95%"],
-        *(row for name in results for row in target_rows(name, results)),
-        ["A day at 15 and 5 minutes", f"{day_seconds:.1f} s", "15 s"],
-        [f"{len(study.days)} days hourly, four policies", minutes, "30 min for 184 days"],
-    ]
-    print_table(["Measure", "Measured", "Target"], rows, left=(0, 2))
-
-
-def target_rows(name: str, results: dict[str, Results]) -> Iterator[list[str]]:
-    result, plain = results[name], results[name.removesuffix(STANDBY)]
-    if name.startswith(CALM):
-        robust, rules = result.above_hindsight(result.replays["robust"]), plain.above_hindsight(plain.replays["rules"])
-        yield [f"robust above hindsight, {name}", f"{robust:.2%}", f"3%, and below rules' {rules:.2%}"]
-    else:
-        least, most = (plain.replays[policy].total("shed_kwh") for policy in ("hindsight", "deterministic"))
-        shed = result.replays["robust"].total("shed_kwh") - least
-        target = f"a fifth of deterministic's {most - least:,.0f} kWh"
-        yield [f"robust's shed above hindsight, {name}", f"{shed:,.0f} kWh", target]
+        rows += target_rows(name, result)
+    if "delay-1h" in results:
+        rows.append(time_row(results["delay-1h"], arguments.workers, seconds if is_alone else None))
+    if baltic and "day" in arguments.part:
+        print("Timing one day", file=sys.stderr)
+        day_seconds = seconds_for_a_day(delayed(baltic, "day"), arguments.last, arguments.time_limit)
+        rows.append(
+            ["A day at 15 and 5 minutes", f"{day_seconds:.1f} s", "15 s", "met" if day_seconds <= 15 else "MISSED"]
+        )
+    if rows:
+        print_table(["Measure", "Measured", "At most", ""], rows, left=(0, 2, 3))
 
 
 if __name__ == "__main__":

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from benchmarks.backtest import TEST, calibrated
 from benchmarks.cases import conditions_of, print_header, print_row, site_named, timed
 from config.site import Site
 from models.robust.day_ahead import Settings
@@ -44,7 +43,7 @@ def tenfold(keys: Keys) -> None:
 
 def fitted_set(keys: Keys) -> None:
     """The wide set that covers nine days in ten, as the backtest uses it."""
-    keys |= calibrated(Site.model_validate(keys), *TEST)[0].model_dump(mode="json", exclude_none=True)
+    keys |= site_named("baltic-fitted").model_dump(mode="json", exclude_none=True)
 
 
 VARIANTS: list[tuple[str, str, str, Callable[[Keys], None]]] = [

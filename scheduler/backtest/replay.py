@@ -55,6 +55,11 @@ class Replay:
         return sum(day.events.get(event, 0) for day in self.days)
 
     @property
+    def proven_share(self) -> float | None:
+        """The share of its plans that were proven to be within their gap. None for a policy that makes none."""
+        return 1 - self.count("plans_at_time_limit") / plans if (plans := self.count("plans")) else None
+
+    @property
     def costs(self) -> dict[str, float]:
         kinds = dict.fromkeys(kind for day in self.days for kind in day.costs)
         by_kind = {kind: sum(day.costs.get(kind, 0.0) for day in self.days) for kind in kinds}
@@ -109,7 +114,7 @@ def run_day(study: Study, day: date, plant: Plant, operator: Operator) -> DayAcc
 
 
 def _operator(study: Study, replay: Replay, plant: Plant, outturn: Feeds) -> Operator:
-    feeds, out = Feeds(study.site), []
+    feeds, out = Feeds(study.site, replays_past=True), []
     if replay.days:
         # The feeds learn again what had been measured.
         past = study.plant_grid(max(study.start, plant.time - HISTORY_SECONDS - 2 * 86400), plant.time)

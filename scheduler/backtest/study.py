@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from importlib.metadata import version
 from pathlib import Path
 
@@ -58,6 +58,10 @@ class Study:
 
     def midnight(self, day: date) -> int:
         return local_midnight(day, self.site.timezone)
+
+    def day_number(self, moment: float) -> int:
+        """The place in `days` of the day that holds a moment."""
+        return (datetime.fromtimestamp(moment, self.site.zone).date() - self.first).days
 
     def plant_grid(self, start: int, end: int) -> TimeGrid:
         return TimeGrid.between(start, end, self.site.schedule.real_time.step, self.site.timezone)

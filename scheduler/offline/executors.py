@@ -36,8 +36,12 @@ def open_executor(cluster: str | None = None, workers: int | None = None) -> Abs
     """
     if cluster:
         return _on_cluster(cluster)
-    count = workers or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+    count = workers or core_count()
     return nullcontext(InlineExecutor()) if count == 1 else _on_processes(count)
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager

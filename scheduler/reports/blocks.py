@@ -53,6 +53,9 @@ class Trace:
     style: Style = "line"
     colour: Colour | None = None
     """A place in the palette, or a role. Default: the trace's place in its chart."""
+    x_limits: Sequence[tuple[float, float]] | None = None
+    y_limits: Sequence[tuple[float, float]] | None = None
+    """For `points`, the ends of each one's error bars. Such points are read one by one, and not by their `x`."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,7 @@ class Chart:
     x_title: str = ""
     y_range: tuple[float, float] | None = None
     note: str = ""
+    x_range: tuple[float, float] | None = None
 
     def to_json(self) -> dict[str, Any]:
         traces = [{**vars(one), "x": list(map(_point, one.x)), "y": list(map(_point, one.y))} for one in self.traces]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from config.devices import Reliability
 from config.errors import InputError, Problem
 from config.site import Site
 from config.suggest import KnownNames
@@ -27,15 +28,14 @@ _MOST_BYTES = 10_000_000
 _SECONDS_A_YEAR = 8760 * 3600
 
 
-def draw_failures(site: Site, start: int, end: int, seed: int) -> tuple[Failure, ...]:
-    """Draw exponential up and down times. Each device has a random stream of its own."""
-    rates = {name: device.reliability for name, device in site.devices.items() if device.reliability}
-    if not rates:
-        fix = "Give some device `reliability`, or list the outages with --outages."
-        raise InputError(Problem("no device has a failure rate to draw from", place="--seed", fix=fix))
+def draw_failures(site: Site, start: int, end: int, seed: int, draw: int = 0) -> tuple[Failure, ...]:
+    """Draw exponential up and down times. Each device has a random stream of its own in each `draw` of a seed."""
+    if not (rates := _rates(site)):
+        raise no_failure_rate("--seed")
     failures = []
     for name, reliability in rates.items():
-        random, moment = np.random.default_rng([seed, zlib.crc32(name.encode())]), float(start)
+        stream = [seed, zlib.crc32(name.encode()), *([draw] if draw else [])]
+        random, moment = np.random.default_rng(stream), float(start)
         while reliability.failures_per_year:
             failed = moment + random.exponential(_SECONDS_A_YEAR / reliability.failures_per_year)
             moment = failed + random.exponential(3600 * reliability.repair_hours)
@@ -43,6 +43,21 @@ def draw_failures(site: Site, start: int, end: int, seed: int) -> tuple[Failure,
                 break
             failures.append(Failure(name, round(failed), round(min(moment, end))))
     return tuple(sorted(failures, key=lambda failure: failure.start))
+
+
+def expected_failures(site: Site, seconds: float) -> float:
+    """How many failures all devices have in that time, in the long run."""
+    rates = [one for one in _rates(site).values() if one.failures_per_year]
+    return sum(seconds / (_SECONDS_A_YEAR / one.failures_per_year + 3600 * one.repair_hours) for one in rates)
+
+
+def no_failure_rate(flag: str) -> InputError:
+    fix = "Give some device `reliability`, or list the outages with --outages."
+    return InputError(Problem("no device has a failure rate to draw from", place=flag, fix=fix))
+
+
+def _rates(site: Site) -> dict[str, Reliability]:
+    return {name: device.reliability for name, device in site.devices.items() if device.reliability}
 
 
 def read_failures(site: Site, path: Path) -> tuple[Failure, ...]:

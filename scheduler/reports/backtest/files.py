@@ -5,8 +5,9 @@ import json
 import pandas as pd
 
 from scheduler.backtest.replay import POLICIES
-from scheduler.reports.backtest.summary import TOTALS, Results
-from scheduler.reports.blocks import Chart, Figure, ReportSection, Text, Trace, number
+from scheduler.reports.backtest.summary import TOTALS, Results, share_above
+from scheduler.reports.backtest.trade import differences_table, explanations, points_table, trade_chart
+from scheduler.reports.blocks import Chart, Figure, ReportSection, Table, Text, Trace, number
 from scheduler.reports.files import csv_text
 from scheduler.reports.html import render_report
 
@@ -41,26 +42,37 @@ def _days(results: Results) -> pd.DataFrame:
 
 
 def _figures(results: Results) -> list[Figure]:
-    figures = []
-    for policy, replay in results.replays.items():
-        above = results.above_hindsight(replay)
-        notes = [f"{number(100 * above, 1)}% above hindsight"] if above is not None and policy != "hindsight" else []
-        notes.append(f"{number(replay.total('shed_kwh'), 0)} kWh shed")
-        figures.append(Figure(policy, number(replay.cost, 0), results.study.site.currency, ", ".join(notes)))
+    trade, figures = results.trade, []
+    least = next((point for point in trade.points if point.replay is results.baseline), None)
+    for point in trade.points:
+        above = share_above(point.cost.mean, least.cost.mean) if least and point is not least else None
+        notes = [] if above is None else [f"{number(100 * above, 1)}% above hindsight"]
+        notes += [f"{number(point.shed_kwh.mean, 0)} kWh shed", *["on average"] * bool(trade.sample)]
+        figures.append(Figure(point.name, number(point.cost.mean, 0), results.study.site.currency, ", ".join(notes)))
     return figures
 
 
 def _sections(results: Results, days: pd.DataFrame) -> list[ReportSection]:
     policies = [Text(f"{policy} {_POLICIES[policy]}") for policy in results.replays]
+    trade, calm = results.trade, ", with no outages" * bool(results.trade.sample)
+    differences = [differences_table(trade, results.study.site.currency)]
     return [
         ReportSection("Take note", [*(Text(warning, "warn") for warning in results.warnings), *results.remarks()]),
-        ReportSection("Policies", [results.summary(), *policies, Text(_COSTS)]),
-        ReportSection("Day by day", _charts(results, days)),
-        ReportSection("What the money went on", [results.breakdown()]),
-        ReportSection("Worst days", [results.worst_days_table()]),
+        ReportSection("Cost against load shed", _trade(results)),
+        ReportSection("Differences, with the same outages", differences if trade.sample and trade.differences else []),
+        ReportSection(f"Policies{calm}", [results.summary(), *policies, Text(_COSTS)]),
+        ReportSection(f"Day by day{calm}", _charts(results, days)),
+        ReportSection(f"What the money went on{calm}", [results.breakdown()]),
+        ReportSection(f"Worst days{calm}", [results.worst_days_table()]),
         ReportSection("Outages", [results.outages_table()] if results.study.failures else []),
         ReportSection("Unreported faults", [results.faults_table()] if results.study.faults else []),
     ]
+
+
+def _trade(results: Results) -> list[Chart | Table | Text]:
+    trade, currency = results.trade, results.study.site.currency
+    table = [points_table(trade, currency)] if results.adds_to_summary else []
+    return [trade_chart(trade, currency), *table, *explanations(trade)]
 
 
 def _charts(results: Results, days: pd.DataFrame) -> list[Chart]:

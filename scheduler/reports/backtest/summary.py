@@ -3,10 +3,13 @@
 from collections import Counter
 from dataclasses import asdict, dataclass
 from datetime import date, datetime
+from functools import cached_property
 from typing import Any
 
 from scheduler.backtest.replay import Policy, Replay
 from scheduler.backtest.study import Study
+from scheduler.backtest.trade import Trade
+from scheduler.reports.backtest.trade import cautions, percent, trade_json
 from scheduler.reports.blocks import Table, Text, number
 from scheduler.simulation.faults import FaultKind
 
@@ -18,20 +21,35 @@ _HINDSIGHT_IS_SPARED = (
 TOTALS = ("shed_kwh", "missed_swaps", "starts", "co2_kg")
 
 
+def share_above(cost: float, least: float) -> float | None:
+    return (cost - least) / abs(least) if abs(least) > 1e-9 * abs(cost) else None
+
+
 @dataclass(frozen=True)
 class Results:
     study: Study
-    replays: dict[Policy, Replay]
+    trade: Trade
     warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def replays(self) -> dict[Policy, Replay]:
+        """Of each policy with the site's own set, and with none of a sample's outages."""
+        return {point.replay.policy: point.replay for point in self.trade.points if not point.fit}
+
+    @property
+    def adds_to_summary(self) -> bool:
+        """Whether the trade has figures that the summary lacks."""
+        return bool(self.trade.sample) or any(point.fit for point in self.trade.points)
 
     @property
     def subtitle(self) -> str:
         study, days, outages = self.study, len(self.study.days), len(self.study.failures)
         faults = len(study.faults)
         misbehaviour = f", {faults or 'no'} unreported fault{'s' * (faults != 1)}" if study.misbehaviour else ""
+        sample = f", and then a sample of {self.trade.sample.outages:,}" if self.trade.sample else ""
         return (
             f"Backtest from {study.first} to {study.last}: {days} day{'s' * (days != 1)}, "
-            f"{outages or 'no'} outage{'s' * (outages != 1)}{misbehaviour}"
+            f"{outages or 'no'} outage{'s' * (outages != 1)}{sample}{misbehaviour}"
         )
 
     @property
@@ -40,8 +58,7 @@ class Results:
 
     def above_hindsight(self, replay: Replay) -> float | None:
         """A policy's cost above hindsight's, as a fraction of that."""
-        least = self.baseline.cost if self.baseline else 0.0
-        return (replay.cost - least) / abs(least) if abs(least) > 1e-9 * abs(replay.cost) else None
+        return share_above(replay.cost, self.baseline.cost) if self.baseline else None
 
     def to_json(self) -> dict[str, Any]:
         study = self.study
@@ -52,17 +69,19 @@ class Results:
             "currency": study.site.currency,
             "outages": [{"device": one.device, **self._period_json(one.start, one.end)} for one in study.failures],
             "misbehaviour": self._misbehaviour_json(),
+            "trade": trade_json(self.trade),
             "warnings": [*self.warnings, *(remark.text for remark in self.remarks())],
         }
 
     def summary(self) -> Table:
         header = ["Policy", f"Cost, {self.study.site.currency}", "Above hindsight, %", "Shed, kWh", "Missed swaps"]
-        header += ["Starts", "CO2, kg", "Recommits"]
+        header += ["Starts", "CO2, kg", "Recommits", "Proven, %"]
         rows: list[list[Any]] = []
         for policy, replay in self.replays.items():
             above = self.above_hindsight(replay)
             amounts = [round(replay.total(name), 1) for name in TOTALS]
-            rows.append([policy, replay.cost, above and round(100 * above, 2), *amounts, replay.count("recommits")])
+            plans = [replay.count("recommits"), percent(replay.proven_share)]
+            rows.append([policy, replay.cost, above and round(100 * above, 2), *amounts, *plans])
         only_if_any = (2, 4, 7)  # above hindsight, missed swaps and recommits
         shown = [at for at in range(len(header)) if at not in only_if_any or any(row[at] for row in rows)]
         return Table([header[at] for at in shown], [[row[at] for at in shown] for row in rows])
@@ -110,9 +129,9 @@ class Results:
         return Table(["Fault", "Count", "Hours", "Devices"], rows)
 
     def remarks(self) -> list[Text]:
-        """Warnings about what hindsight was spared, failed jobs, time limits and a short reserve."""
+        """Warnings about what hindsight was spared, failed jobs, time limits, a short reserve and a small sample."""
         remarks = [_HINDSIGHT_IS_SPARED] if self.study.misbehaviour and self.baseline else []
-        for policy, replay in self.replays.items():
+        for policy, replay in ((point.name, point.replay) for point in self.trade.points):
             if failed := replay.count("fallbacks"):
                 day = next(day for day in replay.days if day.first_failure)
                 remarks.append(
@@ -126,13 +145,14 @@ class Results:
             if short := replay.count("short_of_reserve"):
                 share = number(100 * short / replay.count("dispatches"), 1)
                 remarks.append(f"{policy}: the ride-through reserve was short in {share}% of the real-time runs.")
-        return [Text(remark, "warn") for remark in remarks]
+        return [Text(remark, "warn") for remark in (*remarks, *cautions(self.trade))]
 
     def _policy_json(self, replay: Replay) -> dict[str, Any]:
         return {
             "cost": replay.cost,
             **{name: round(replay.total(name), 4) + 0 for name in TOTALS},
             **{event: replay.count(event) for event in ("recommits", "fallbacks", "plans", "plans_at_time_limit")},
+            "proven_share": replay.proven_share,
             "above_hindsight": self.above_hindsight(replay),
             "costs": replay.costs,
             "worst_days": [str(replay.days[at].day) for at in self.worst_days(replay)],

@@ -67,7 +67,32 @@ function withClosedSteps({ x, y }) {
   return { x: [...points.map(([edge]) => edge), x.at(-1)], y: points.map(([, value]) => value) };
 }
 
+function pointsWithErrorBars(trace, colour) {
+  const bars = (values, limits) => ({
+    array: values.map((value, i) => limits[i][1] - value),
+    arrayminus: values.map((value, i) => value - limits[i][0]),
+    visible: limits.some(([low, high]) => high > low),
+    color: colour,
+    thickness: 1.5,
+    width: 4,
+  });
+  const reading = (value, [low, high]) => shown(value) + (high > low ? ` (${shown(low)} to ${shown(high)})` : "");
+  const { x, y, x_limits, y_limits } = trace;
+  return {
+    x,
+    y,
+    mode: "markers",
+    marker: { color: colour, size: 11, opacity: 0.9, line: { color: themeColour("card"), width: 1 } },
+    error_x: bars(x, x_limits),
+    error_y: bars(y, y_limits),
+    hovertext: x.map((_, i) =>
+      `<b>${asText(trace.name)}</b><br>↕ ${reading(y[i], y_limits[i])}<br>↔ ${reading(x[i], x_limits[i])}`),
+    hovertemplate: "%{hovertext}<extra></extra>",
+  };
+}
+
 function plotlyTraces(trace, colour) {
+  if (trace.x_limits) return [pointsWithErrorBars(trace, colour)];
   const bars = trace.style.endsWith("bar");
   const stepped = trace.x.length === trace.y.length + 1;
   if (stepped && !bars && trace.style !== "stack") trace = { ...trace, ...withClosedSteps(trace) };
@@ -112,6 +137,11 @@ function plotlyLayout(chart, range, now, width) {
     xaxis: { ...axis(chart.x_title), zeroline: false },
     yaxis: { ...axis(chart.unit), zerolinecolor: muted, fixedrange: true, tickformat: ",~r" },
   };
+  if (chart.traces.some((trace) => trace.x_limits)) {
+    layout.hovermode = "closest";
+    Object.assign(layout.xaxis, { tickformat: ",~r", zeroline: true, zerolinecolor: muted });
+  }
+  if (chart.x_range) layout.xaxis.range = [...chart.x_range];
   if (chart.y_range) layout.yaxis.range = [...chart.y_range];
   if (chart.traces.some((trace) => typeof trace.x[0] === "string")) layout.xaxis.type = "category";
   if (chart.timezone && range) {

@@ -6,10 +6,11 @@ import pytest
 
 from config.errors import InputError
 from forecasts.feeds import Feeds
+from scheduler.backtest.checkpoints import Checkpoints
 from scheduler.backtest.operators import Scheduler
 from scheduler.backtest.replay import POLICIES, Replay, advance, run_day
 from scheduler.backtest.rules import Rules
-from scheduler.backtest.runner import Checkpoints, run_study
+from scheduler.backtest.runner import run_study
 from scheduler.backtest.study import Study
 from scheduler.offline.executors import InlineExecutor
 from scheduler.simulation.failures import draw_failures, read_failures
@@ -114,7 +115,7 @@ def test_an_interrupted_study_resumes_to_the_same_result(tmp_path, policy):
     assert seen == [1, 2]
     assert resumed[policy].cost == pytest.approx(run(study, [policy], task_seconds=1e9)[policy].cost, rel=1e-9)
     write_series(study.actual, FORECAST)
-    assert Checkpoints(tmp_path / "state", study).load(policy).days == ()
+    assert Checkpoints(tmp_path / "state", study).load(policy).replay.days == ()
 
 
 def test_missing_days_are_named(tmp_path):

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import pytest
 
+from scheduler.backtest.checkpoints import Checkpoints
 from scheduler.backtest.last_readings import LastReadings
-from scheduler.backtest.runner import Checkpoints
+from scheduler.backtest.runner import Result
 from scheduler.backtest.study import Study
+from scheduler.backtest.trade import trade_of
 from scheduler.operation.measurement import Measurement
 from scheduler.reports.backtest.summary import Results
 from scheduler.simulation.faults import Fault
@@ -26,7 +28,8 @@ def test_policies_pay_for_what_the_plant_really_did_and_hindsight_is_spared(tmp_
     site = site_with(tmp_path, {"gas": gas, "boiler": burner(200), "load": load("kw", "heat")}, {"kw": [85] * 48})
     faults = [fault("boiler", "trip", 2, 4), fault("boiler", "low_efficiency", 10, 11), fault("load", "frozen", 1, 6)]
     study = Study(site, tmp_path / "forecast.csv", FIRST, FIRST, misbehaviour=Misbehaviour(0, (), faults))
-    report = Results(study, run(study, ["deterministic", "rules", "hindsight"])).to_json()
+    results = {name: Result(replay) for name, replay in run(study, ["deterministic", "rules", "hindsight"]).items()}
+    report = Results(study, trade_of(results, {}, None)).to_json()
     # For one hour the boiler burns 100 kW, which is half of a billing interval.
     cost = 0.05 * (21 * 85 + 100) + 5 * 2 * 85 + (100 + 85) / 2
     for policy in ("deterministic", "rules"):
@@ -53,8 +56,8 @@ def test_a_study_that_is_cut_in_the_middle_of_its_faults_gives_the_same_result(t
     checkpoints = Checkpoints(tmp_path / "state", study)
     cut = run(study, [policy], checkpoints=checkpoints, task_seconds=0)[policy]
     assert cut.cost == pytest.approx(run(study, [policy], task_seconds=1e9)[policy].cost, rel=1e-9)
-    assert checkpoints.load(policy).cost == cut.cost
-    assert Checkpoints(tmp_path / "state", replace(study, misbehaviour=Misbehaviour(2))).load(policy).days == ()
+    assert checkpoints.load(policy).replay.cost == cut.cost
+    assert Checkpoints(tmp_path / "state", replace(study, misbehaviour=Misbehaviour(2))).load(policy).replay.days == ()
 
 
 def test_the_rules_keep_the_newest_reading_of_each_device(tmp_path):

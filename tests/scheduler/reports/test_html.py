@@ -19,6 +19,7 @@ def page(tmp_path_factory):
         Table([NAME, "kWh"], [[NAME, 12345.6], ["other", None]]),
         Chart(NAME, NAME, flows, AUTUMN.timezone),
         Chart("Bars", "EUR", [Trace("cost", [NAME, "2"], [1, float("nan")], "bar")]),
+        Chart("Trade", "EUR", [Trace(NAME, [20], [500], "points", x_limits=[(10, 60)], y_limits=[(500, 500)])]),
     ]
     file = tmp_path_factory.mktemp("report") / "report.html"
     file.write_text(
@@ -29,7 +30,7 @@ def page(tmp_path_factory):
 
 
 def test_a_report_needs_nothing_but_itself(page):
-    assert page.locator(".js-plotly-plot").count() == 2
+    assert page.locator(".js-plotly-plot").count() == 3
     assert page.errors == []
     assert page.requested == [page.url]
 
@@ -48,6 +49,17 @@ def test_both_repeated_hours_of_autumn_keep_their_own_values(page):
         tip = page.locator(".tip").first
         assert f"Sun 27 Oct {hour}:" in tip.text_content()
         assert tip.locator("div").all_text_contents() == [f"{NAME}{value}", "load7"]
+
+
+def test_a_point_has_error_bars_only_where_it_has_an_interval(page):
+    chart = page.locator(".chart").nth(2)
+    chart.scroll_into_view_if_needed()
+    assert (chart.locator(".xerror").count(), chart.locator(".yerror").count()) == (1, 0)
+    bar, point = (chart.locator(selector).bounding_box() for selector in (".xerror", ".point"))
+    middle = point["x"] + point["width"] / 2
+    assert (middle - bar["x"]) / bar["width"] == pytest.approx(10 / 50, abs=0.01)
+    page.mouse.move(middle, point["y"] + point["height"] / 2)
+    assert chart.locator(".hovertext").text_content() == f"{NAME}↕ 500↔ 20 (10 to 60)"
 
 
 @pytest.mark.parametrize(
