@@ -53,6 +53,8 @@ def _check_commitment(ledger: Ledger, name: str, commitment: Commitment, on: Vec
     for step in np.flatnonzero((on > 0.5) & ~in_service)[:1]:
         ledger.report(name, "is committed while it is out of service", int(step))
     edges = ledger.conditions.grid.edges
+    for step in np.flatnonzero((on > 0.5) & (np.array(edges[:-1]) < ledger.conditions.first_start.get(name, -inf)))[:1]:
+        ledger.report(name, "is committed before it can have started", int(step))
     last_switch = edges[0] - 3600 * state.hours
     for step in np.flatnonzero(switches):
         stops = switches[step] < 0

@@ -60,7 +60,8 @@ def _limit_switching(block: Block, commitment: Commitment, unit: Switching) -> N
         return held(conditions, True, up_hours) * np.cumprod(in_service(block.site, block.name, conditions))
 
     def may_run(conditions: Conditions) -> Vector:
-        return ~held(conditions, False, down_hours) * in_service(block.site, block.name, conditions)
+        can_run = np.array(conditions.grid.edges[:-1]) >= conditions.first_start.get(block.name, -inf)
+        return can_run * ~held(conditions, False, down_hours) * in_service(block.site, block.name, conditions)
 
     def recent(values: PerStep, t: int, hours: float) -> Expression:
         return sum(values[earlier] for earlier in range(t + 1) if elapsed[t] - elapsed[earlier] < hours - 1e-9)

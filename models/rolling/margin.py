@@ -9,7 +9,8 @@ from forecasts.grid import Vector
 from models.catalogue import stores_of
 from models.conditions import Conditions
 from models.interface import EnergyStore
-from models.rolling.ride_through import SIGNAL, Cover, windows
+from models.rolling.outage_copy import SIGNAL
+from models.rolling.ride_through import Cover, hours_in_copies
 from models.schedule import Schedule
 
 
@@ -33,12 +34,12 @@ class Margin:
         return self.hours >= self.required_hours
 
 
-def take_margin(site: Site, conditions: Conditions, cover: Cover, schedule: Schedule) -> tuple[Schedule, Margin]:
-    """The margin of a schedule that was solved with the cover, and the schedule without the extension's reports."""
+def margin_of(site: Site, conditions: Conditions, cover: Cover, schedule: Schedule) -> Margin:
+    """The margin of a schedule that was solved with the cover."""
     reports, step_hours = schedule.details["site"], cover.ahead.grid.hours
     tolerance = schedule.resolution_kw
     # Indexed by outage, start and step.
-    lasting = windows(step_hours.tolist(), len(conditions.grid) + 1, cover.hours)[None]
+    lasting = hours_in_copies(step_hours.tolist(), len(conditions.grid) + 1, cover.hours, cover.restart)[None]
     unserved = reports[f"{SIGNAL}unserved"][:, None]
     served_share, shortfall = 1.0 * (unserved <= tolerance) + 0 * lasting, (unserved * lasting).sum(axis=2)
     drawn_kwh, reserve = np.zeros_like(shortfall), {}
@@ -55,7 +56,7 @@ def take_margin(site: Site, conditions: Conditions, cover: Cover, schedule: Sche
     has_lasted: Vector = np.cumsum(served_share < 1, axis=2) - (served_share < 1) == 0
     hours = np.where((served_share < 1).any(axis=2), (lasting * served_share * has_lasted).sum(axis=2), cover.hours)
     outage, start = np.unravel_index(np.lexsort((-drawn_kwh.ravel(), hours.ravel()))[0], hours.shape)
-    margin = Margin(
+    return Margin(
         required_hours=cover.hours,
         hours=float(hours.min()),
         hours_now=float(hours[:, 0].min()),
@@ -64,7 +65,6 @@ def take_margin(site: Site, conditions: Conditions, cover: Cover, schedule: Sche
         start=conditions.grid.edges[start],
         reserve_kwh=reserve,
     )
-    return without_reports(schedule), margin
 
 
 def without_reports(schedule: Schedule) -> Schedule:

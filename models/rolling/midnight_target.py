@@ -8,7 +8,6 @@ from models.block import Block, Ports
 from models.catalogue import stores_of
 from models.conditions import Conditions
 from models.constraints.load_first import firm_price
-from models.rolling.trajectory import complete_state
 
 _STEP = "midnight_target.step"
 
@@ -20,13 +19,13 @@ def with_midnight_target(conditions: Conditions, moment: int | None) -> Conditio
 
 
 def meet_midnight_target(block: Block, elements: dict[str, Ports]) -> Ports:
-    """level + short >= the initial level, at the end of the signalled step. The shortfall only steers."""
+    """level + short >= the end target, at the end of the signalled step. The shortfall only steers."""
     site = block.site
-    is_due, initial = block.inputs(lambda conditions: conditions.signals[_STEP]), complete_state(site)
+    is_due = block.inputs(lambda conditions: conditions.signals[_STEP])
     steering = 0.0
     for index, (name, store) in enumerate(stores_of(site).items()):
         short, levels = block.total(f"short_{index}"), elements[name].reports["stored_kwh"]
-        target_kwh = store.energy_kwh(initial)
+        target_kwh = block.input(store.end_kwh)
         lacking = sum(is_due[t] * (target_kwh - levels[t]) for t in block.steps)
         block.constrain(f"midnight_target_{index}", [lacking <= short])
         steering += firm_price(site) * short

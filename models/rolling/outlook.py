@@ -1,28 +1,39 @@
-"""Re-solves the rest of a day-ahead plan from the present, for the stores' levels and terminal values."""
+"""Re-solves the rest of the plans from the present, for the stores' levels and values and for the units to run."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from functools import partial
+from typing import Any
 
 from config.errors import NoResultError
 from config.site import Site
 from forecasts.grid import Vector
 from models.block import Extension, Role
 from models.catalogue import stores_of
-from models.conditions import Conditions
+from models.conditions import Conditions, UnitState
 from models.constraints.load_first import firm_price
+from models.rolling.bridge import Bridge, prepare_bridges
 from models.rolling.margin import without_reports
+from models.rolling.midnight_target import meet_midnight_target, with_midnight_target
 from models.rolling.ride_through import Cover, prepare
-from models.rolling.trajectory import Trajectory
+from models.rolling.trajectory import LONG_AGO_HOURS, Trajectory
 from models.solving.deadline import NEVER, Deadline
 from models.solving.dispatch import options_for
 from models.solving.linear import LinearProgram
 from models.solving.program import Program, compile_site
 from models.solving.readout import read_schedule
-from models.solving.scaling import Base
 from models.solving.solver import PLAIN_BRANCHING, Solver
 
 # In base units of shed load. A relative gap would be swamped by the price of a reserve that cannot be held.
 _CHOICE_GAP = 0.01
+
+
+@dataclass(frozen=True)
+class Leeway:
+    """In each step, 1 where a unit must run, and 1 where it may."""
+
+    must: Vector
+    may: Vector
 
 
 @dataclass(frozen=True)
@@ -33,22 +44,34 @@ class Outlook:
     cover: Cover | None = None
     standby: tuple[str, ...] = ()
     """Units that may stay off where they are committed."""
+    leeway: dict[str, Leeway] = field(default_factory=dict)
+    """Per unit with a start delay, which the outlook starts and stops."""
+    bridges: tuple[Bridge, ...] = ()
+    midnight: int | None = None
+    """If it spans plans, where the first ends. Stores pass that moment at `conditions.end_kwh`."""
 
 
 def look_ahead(site: Site, outlook: Outlook, deadline: Deadline = NEVER) -> Trajectory:
-    """Solve the LP relaxation, whose duals value stored energy. The result only guides the levels below."""
-    conditions = outlook.conditions
-    if outlook.standby:
-        site, conditions = _without_minimum_times(site), replace(conditions, commitment=None)
+    """Choose the units, and solve the LP relaxation, whose duals value stored energy and guide the levels below."""
+    conditions, is_choosing = outlook.conditions, bool(outlook.standby or outlook.leeway)
+    if is_choosing:
+        # What is left of a minimum time is in the commitment and the leeway.
+        units = {name: UnitState(unit.on, LONG_AGO_HOURS) for name, unit in conditions.state.units.items()}
+        conditions = replace(conditions, commitment=None, state=replace(conditions.state, units=units), first_start={})
+        site = site.with_keys({name: {"commitment": _minimum_times(site, name)} for name in site.committed_units})
     extensions: tuple[Extension, ...] = ()
+    if outlook.midnight is not None:
+        conditions, extensions = with_midnight_target(conditions, outlook.midnight), (meet_midnight_target,)
     if outlook.cover:
         conditions, reserve = prepare(site, conditions, outlook.cover)
-        extensions = (reserve,)
-    program = compile_site(site, conditions.grid, options_for(conditions, extensions))
-    inputs = program.inputs(conditions)
+        extensions += (reserve,)
+    bridged, bridges = prepare_bridges(site, conditions, outlook.bridges)
+    program = compile_site(site, conditions.grid, options_for(conditions, (*extensions, *bridges)))
+    inputs = program.inputs(bridged)
     problem = program.bind(inputs)
-    if outlook.standby:
-        problem = _with_units_chosen(program, problem, program.base(inputs), outlook, deadline)
+    if is_choosing:
+        chosen = _chosen_units(program, conditions, outlook, deadline)
+        problem = _with_units(program, problem, {name: Leeway(on, on) for name, on in chosen.items()})
     solution = Solver(problem.relaxed()).solve(deadline).require("outlook for the day")
     if not len(solution.row_duals):
         raise NoResultError("the outlook for the day has no prices")
@@ -60,24 +83,50 @@ def look_ahead(site: Site, outlook: Outlook, deadline: Deadline = NEVER) -> Traj
     return Trajectory(outlook.conditions, schedule, outlook.end, values)
 
 
-def _without_minimum_times(site: Site) -> Site:
-    """Drop minimum times. Units that have them keep the plan's commitment, which respects them."""
-    return site.with_commitments(lambda _: {"min_up_time": None, "min_down_time": None})
+def shortest_stop(site: Site, name: str) -> timedelta:
+    """A unit is told off for a real-time step before it can be told to start again."""
+    commitment, delay = site.committed_units[name].commitment, site.start_delays.get(name)
+    down = (commitment and commitment.min_down_time) or timedelta(0)
+    return max(down, delay + site.schedule.real_time.step) if delay else down
 
 
-def _with_units_chosen(
-    program: Program, problem: LinearProgram, base: Base, outlook: Outlook, deadline: Deadline
-) -> LinearProgram:
-    problem, units = problem.relaxed(program.columns_with(Role.MODE)), program.columns_with(Role.COMMITMENT)
-    for name, on in (outlook.conditions.commitment or {}).items():
-        held = on == 0 if name in outlook.standby else slice(None)
-        problem = problem.with_fixed(program.columns[name, "on"][held], on[held])
-    units = units[problem.integer[units]]
-    if not len(units):
-        return problem.relaxed()
-    gap = _CHOICE_GAP * base.kw * 2 * firm_price(program.site)
-    chosen = Solver(problem, **PLAIN_BRANCHING).solve(deadline, absolute_gap=gap)
-    return problem.with_fixed(units, chosen.require("units to run").values[units].round()).relaxed()
+def _minimum_times(site: Site, name: str) -> Any:
+    """A unit with no start delay needs none: if it has any, it keeps the plan's commitment, which respects them."""
+    commitment = site.committed_units[name].commitment
+    assert commitment
+    if name in site.start_delays:
+        return commitment.model_copy(update={"min_down_time": shortest_stop(site, name)})
+    return commitment.model_copy(update={"min_up_time": None, "min_down_time": None})
+
+
+def _with_units(program: Program, problem: LinearProgram, leeway: dict[str, Leeway]) -> LinearProgram:
+    for name, one in leeway.items():
+        is_settled = one.must == one.may
+        problem = problem.with_fixed(program.columns[name, "on"][is_settled], one.must[is_settled])
+    return problem
+
+
+def _chosen_units(program: Program, conditions: Conditions, outlook: Outlook, deadline: Deadline) -> dict[str, Vector]:
+    """Where a committed unit could run, it is held off only if its bridge holds in full."""
+    given = outlook.conditions.commitment or {}
+    leeway = {name: Leeway(on * (name not in outlook.standby), on) for name, on in given.items()} | outlook.leeway
+    if all((one.must == one.may).all() for one in leeway.values()):
+        return {name: one.must for name, one in leeway.items()}
+    firm = [
+        replace(bridge, committed={name: _where_it_may_run(on, leeway[name]) for name, on in bridge.committed.items()})
+        for bridge in outlook.bridges
+    ]
+    inputs = program.inputs(prepare_bridges(program.site, conditions, firm, may_lack=False)[0])
+    problem = _with_units(program, program.bind(inputs).relaxed(program.columns_with(Role.MODE)), leeway)
+    gap = _CHOICE_GAP * program.base(inputs).kw * 2 * firm_price(program.site)
+    values = Solver(problem, **PLAIN_BRANCHING).solve(deadline, absolute_gap=gap).require("units to run").values
+    return {name: values[program.columns[name, "on"]].round() for name in leeway}
+
+
+def _where_it_may_run(committed: Vector, leeway: Leeway) -> Vector:
+    within = 0.0 * committed
+    within[: len(leeway.may)] = leeway.may
+    return committed * within
 
 
 def _saving(program: Program, duals: Vector, device: str, state: str) -> Vector:

@@ -23,7 +23,7 @@ from models.solving.standard_form import bounds_of, cost_of, require_linear_comp
 Output = tuple[str, str, str]
 # Below this many base units a value is the solver's rounding, as is all beyond this many digits.
 _NOISE, _DIGITS = 1e-8, 11
-_CACHE_SIZE = 12
+_CACHE_SIZE = 24
 _cache: OrderedDict[object, "Program"] = OrderedDict()
 _cache_lock = Lock()
 

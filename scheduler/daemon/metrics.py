@@ -155,7 +155,7 @@ def _plant(status: Status, now: float) -> Iterator[Metric]:
     yield _gauge("setpoint_kw", "The present setpoint, into the bus.", power, "device", "bus")
     yield _gauge("setpoint_source", "1 for the schedule that the setpoints come from.", sources, "source")
     yield _gauge("fallback_active", "1 while the last real-time run has failed.", status.memory.real_time_failed)
-    yield _gauge("unit_on", "1 if a unit is told to run.", setpoints.on if setpoints else {}, "device")
+    yield _gauge("unit_on", "1 if a unit is told to run.", setpoints.told_on if setpoints else {}, "device")
     stores = stores_of(site)
     stored = {name: store.energy_kwh(state) for name, store in stores.items()}
     soc = {name: kwh / full for name, kwh in state.stored_kwh.items() if (full := stores[name].full_kwh(state))}

@@ -86,6 +86,7 @@ class Recorder:
             devices = {name: rounded(flows) for name, flows in setpoints.devices.items()}
             caps = rounded(setpoints.caps)
             entry = replace(entry, devices=devices, on=setpoints.on, caps=caps, source=setpoints.source)
+            entry = replace(entry, starting=tuple(setpoints.starting))
         return entry
 
 

@@ -30,7 +30,7 @@ def state_json(status: Status, now: float) -> dict[str, Any]:
         since = order.since if order else setpoints.time if setpoints else None
         own = {"power_kw": item(read.value if read else kw, readings.power_kw.get(name), kw, bool(read), since)}
         if unit := tracker.state.units.get(name):
-            reading, told = readings.on.get(name), setpoints.on[name] if setpoints else None
+            reading, told = readings.on.get(name), setpoints.told_on[name] if setpoints else None
             is_read = bool(tracker.fresh(site, reading) and reading and reading.value == unit.on)
             own["on"] = item(unit.on, reading, told, is_read, (order.switched_at or order.since) if order else None)
             if reading:

@@ -12,6 +12,7 @@ from scheduler.operation.memory import BeforeJump, Memory
 from scheduler.operation.orders import Orders, PinOrder, ReportedOutage
 from scheduler.operation.peaks import is_same_month
 from scheduler.operation.readings import Reading
+from scheduler.operation.timetable import Timetable
 from scheduler.operation.tracker import step_at
 
 Timed = TypeVar("Timed", ReportedOutage, PinOrder)
@@ -61,6 +62,8 @@ def set_back(site: Site, memory: Memory, now: float) -> None:
     memory.plans = {day: run for day, run in memory.plans.items() if run.time <= now}
     memory.rolling = {source: run for source, run in memory.rolling.items() if run.time <= now}
     memory.running, memory.not_before, memory.no_standby_until = {}, {}, 0.0
+    memory.timetable = Timetable()
+    tracker.start_orders = {name: at + by for name, at in tracker.start_orders.items()}
 
 
 def _undo(site: Site, memory: Memory, kept: BeforeJump, ahead: float, now: float) -> None:

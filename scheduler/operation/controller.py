@@ -27,6 +27,7 @@ from scheduler.operation.reasons import Cause
 from scheduler.operation.safe_rule import safe_schedule
 from scheduler.operation.setpoints import Setpoints
 from scheduler.operation.site_change import fit_memory, holding, plans_differ
+from scheduler.operation.start_orders import follow_run, recall
 from scheduler.operation.tracker import Tracker, step_at
 
 _RETRY_SECONDS = 300
@@ -66,8 +67,8 @@ class Controller:
             job.level,
             job.time,
             job.reason,
-            job.conditions,
-            replace(result, outlook=None),
+            result.conditions or job.conditions,
+            replace(result, outlook=None, conditions=None),
             job.stand_ins,
             job.uncorrected,
         )
@@ -88,6 +89,7 @@ class Controller:
         memory.rolling[job.level] = run
         if result.outlook:
             self._queue.take_outlook(self.site, memory, job, result.outlook)
+        follow_run(self.site, memory, result, job.time)
         if job.level == "real_time":
             memory.rolling.pop("safe_rule", None)
             memory.real_time_failed = False
@@ -112,6 +114,7 @@ class Controller:
                 memory.stale_plans.setdefault(job.day, replace(job.reason, is_recommit=False))
         elif job.level == "intraday":
             self._queue.outlook_is_stale = True
+            recall(self.site, memory, now)
         else:
             self._fall_back(job, error, now)
         return "fallback" if memory.in_force(now) else "failed"
@@ -282,6 +285,8 @@ class Controller:
         if self.outages.get(device) != outage:
             self.outages[device] = outage
             self._queue.rerun(Cause.OUTAGE.reason(device))
+            if (uncertain := self.site.uncertainty.outages) and device in uncertain.devices:
+                recall(self.site, self.memory, self._now(outage.since))
 
     def _check_order(self, device: str, now: float, until: float | None = None) -> None:
         if device not in self.site.devices:

@@ -9,12 +9,13 @@ from config.site import Site
 from forecasts.grid import TimeGrid, Vector
 from models.block import in_service
 from models.conditions import Conditions, PlantState, UnitState
+from models.rolling.outlook import Leeway
 from models.rolling.ramps import CEILING
 from models.rolling.trajectory import LONG_AGO_HOURS
 from scheduler.operation.memory import Memory
 from scheduler.operation.tracker import step_at
 from scheduler.operation.unit_limits import UnitLimits
-from scheduler.operation.units import SLACK_SECONDS, keep_minimum_times, minimum_seconds, timed_units
+from scheduler.operation.units import SLACK_SECONDS, keep_minimum_times, minimum_seconds, ready_at, timed_units
 
 
 def initial_state(state: PlantState, units: dict[str, UnitLimits], now: float, grid: TimeGrid) -> PlantState:
@@ -36,8 +37,13 @@ def ramp_ceilings(units: dict[str, UnitLimits]) -> dict[str, Vector]:
     return {CEILING + name: np.array([limits.reach()[1]]) for name, limits in units.items() if limits.levels()}
 
 
-def feasible_commitment(memory: Memory, limits: UnitLimits, conditions: Conditions, planned: Vector) -> Vector:
-    """A unit's planned commitment with its pins and outages, and each switch put off until it can be made."""
+def feasible_commitment(
+    memory: Memory, limits: UnitLimits, conditions: Conditions, planned: Vector, runs_through: bool = True
+) -> Vector:
+    """A unit's planned commitment with its pins and outages, and each switch put off until it can be made.
+
+    It `runs_through` a gap in the plans that is too short to stop for.
+    """
     site, name, wanted = limits.site, limits.name, planned.copy()
     service, forced = in_service(site, name, conditions), set[int]()
     if pin := conditions.pins.get(name):
@@ -47,8 +53,34 @@ def feasible_commitment(memory: Memory, limits: UnitLimits, conditions: Conditio
     if (start := conditions.grid.start) > (memory.tracker.time or start):
         then = conditions.state.units[name]
         present = (then.on, start - 3600 * then.hours + minimum_seconds(limits.unit.commitment, then.on), start)
-    is_planned = partial(memory.is_planned_on, name)
+    is_planned = partial(memory.is_planned_on, name) if runs_through else lambda _: False
+    if name in site.start_delays:
+        service = service * _can_have_started(limits, conditions.grid, service)
+        # Half a step of the outlook's counts as all of it, or an order a moment too late would lose the whole step.
+        present = (present[0], present[1] - (not present[0]) * _half_of_long_step(site, conditions.grid), present[2])
     return keep_minimum_times(site, name, conditions.grid, wanted * service, forced, present, is_planned)
+
+
+def _half_of_long_step(site: Site, grid: TimeGrid) -> float:
+    seconds, levels = grid.edges[-1] - grid.edges[-2], (site.schedule.intraday, site.schedule.real_time)
+    return seconds / 2 if seconds > max(level.step.total_seconds() for level in levels) else 0.0
+
+
+def _can_have_started(limits: UnitLimits, grid: TimeGrid, service: Vector) -> Vector:
+    """Not even a pin shortens a start delay, and a unit that is out takes no order."""
+    site, edges = limits.site, np.array(grid.edges, float)
+    back_at = np.maximum.accumulate(np.where(service == 0, edges[1:], -np.inf))
+    ready = np.maximum(back_at + site.start_delays[limits.name].total_seconds(), limits.first_output())
+    return edges[:-1] + _half_of_long_step(site, grid) >= ready
+
+
+def leeway_of(memory: Memory, limits: UnitLimits, conditions: Conditions, now: float) -> Leeway:
+    """What a new decision can still change for a unit with a start delay. Within that notice, no run is called off."""
+    site, name, grid = limits.site, limits.name, conditions.grid
+    notice_ends = ready_at(site, name, now) - _half_of_long_step(site, grid)
+    promised = [edge < notice_ends and memory.is_planned_on(name, max(edge, now)) for edge in grid.edges[:-1]]
+    may = feasible_commitment(memory, limits, conditions, np.ones(len(grid)))
+    return Leeway(may * feasible_commitment(memory, limits, conditions, np.array(promised, float), False), may)
 
 
 def units_at(site: Site, memory: Memory, now: float, moment: int) -> dict[str, UnitState]:
@@ -72,7 +104,7 @@ def units_at(site: Site, memory: Memory, now: float, moment: int) -> dict[str, U
 
 def units_out_of_step(site: Site, memory: Memory, now: float, assumed: Conditions) -> list[str]:
     """The units with minimum times that will not be as a plan expects them at its start."""
-    timed = timed_units(site)
+    timed = [name for name in timed_units(site) if name not in site.start_delays]  # The outlook sees to the others.
     states, moved = units_at(site, memory, now, assumed.grid.start) if timed else {}, []
     for name in timed:
         state, expected = states[name], assumed.state.units[name]

@@ -76,13 +76,25 @@ class Intake:
         }
         reported = self._newest("on", {name: float(on) for name, on in measurement.on.items()})
         running = {name: float(on) for name, on in shown.items() if on is not None}
-        return running | {name: one.value for name, one in reported.items()}
+        return running | {
+            name: one.value for name, one in reported.items() if not self._is_warming_up(name, measurement)
+        }
+
+    def _is_warming_up(self, name: str, measurement: Measurement) -> bool:
+        """A unit may report `on` as soon as it is told. Until it is due, only its power shows that it runs."""
+        if name not in self.tracker.start_orders or self.tracker.state.units[name].on:
+            return False
+        return abs(measurement.power_kw.get(name, 0.0)) <= self._running_kw(name)
+
+    def _running_kw(self, name: str) -> float:
+        unit, order = self.site.committed_units[name], self.tracker.ordered.get(name)
+        rated_kw = unit.capacity_kw if isinstance(unit.capacity_kw, float) else order.rated_kw if order else 0.0
+        return max(_RUNNING_SHARE * min_load_share(unit), NOISE) * rated_kw
 
     def _shown_by_power(self, name: str, kw: float) -> bool | None:
         tracker, unit = self.tracker, self.site.committed_units[name]
         order, before = tracker.ordered.get(name), tracker.readings.power_kw.get(name)
-        rated_kw = unit.capacity_kw if isinstance(unit.capacity_kw, float) else order.rated_kw if order else 0.0
-        threshold = max(_RUNNING_SHARE * min_load_share(unit), NOISE) * rated_kw
+        threshold = self._running_kw(name)
         is_running = abs(kw) > threshold
         may_idle = not min_load_share(unit) or (order and self._had_no_fuel(name, order, threshold))
         if not threshold or (not is_running and may_idle and tracker.state.units[name].on):
@@ -121,7 +133,7 @@ class Intake:
             return
         tracker.ordered[name] = replace(order, is_switching=False, switched_at=self.taken)
         before = following.departures.get(name)
-        if on == order.on:
+        if on == order.on or (on and name in tracker.start_orders):
             following.departures.pop(name, None)
         elif on:
             following.depart(site, name, "restarted" if before and before.kind == "stopped" else "started", self.now)

@@ -12,7 +12,9 @@ from scheduler.operation.forecast_watch import reason_to_replan
 from scheduler.operation.job_builder import JobBuilder
 from scheduler.operation.jobs import Job, JobResult, Level, Method
 from scheduler.operation.memory import Memory, Running
+from scheduler.operation.outlook_builder import outlook_span
 from scheduler.operation.reasons import Cause, Reason
+from scheduler.operation.start_orders import follow_outlook
 
 _ROLLING: tuple[Level, ...] = ("intraday", "real_time")
 _RECALL_SECONDS = 3600
@@ -60,10 +62,12 @@ class JobQueue:
     def take_outlook(self, site: Site, memory: Memory, job: Job, outlook: Trajectory) -> None:
         self.outlook, self._outlook_time = outlook, job.time
         # An outlook that was overtaken while it was solved releases no unit.
+        follow_outlook(site, memory, outlook, job.time, self.outlook_is_stale)
         if site.schedule.standby and not self.outlook_is_stale:
+            on = {name: on for name, on in outlook.schedule.commitment.items() if name not in site.start_delays}
             for day, plan in memory.plans.items():
-                if plan.trajectory.end == outlook.end:
-                    memory.running[day] = Running(outlook.schedule.grid, outlook.schedule.commitment)
+                if outlook.start < plan.trajectory.end <= outlook.end:
+                    memory.running[day] = Running(outlook.schedule.grid, on)
 
     def call_for_units(self, site: Site, memory: Memory, job: Job, result: JobResult) -> None:
         """Averts shedding beside idle units: recalls those on standby, and failing that asks for a recommit."""
@@ -133,9 +137,9 @@ class JobQueue:
 
     def _needs_outlook(self, builder: JobBuilder) -> bool:
         """Whether to solve the outlook again: once a day-ahead step, and whenever something has changed."""
-        plan, outlook = builder.memory.plan_at(builder.rolling_grid("intraday").end - 1), self.outlook
-        if plan is None or outlook is None or self.outlook_is_stale:
+        span, outlook = outlook_span(builder, builder.rolling_grid("intraday").end), self.outlook
+        if span is None or outlook is None or self.outlook_is_stale:
             return True
         if self._outlook_time < outlook.start <= builder.now:
             return True
-        return (outlook.start, outlook.end) != (builder.outlook_start(plan), plan.trajectory.end)
+        return (outlook.start, outlook.end) != span

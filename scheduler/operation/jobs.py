@@ -6,22 +6,26 @@ from datetime import date
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from config.errors import NoResultError
 from config.site import Site
-from forecasts.grid import Vector
+from forecasts.grid import TimeGrid, Vector
 from models.audit import require_sound
 from models.conditions import Conditions
+from models.rolling.bridge import Bridge, Unbridged
 from models.rolling.margin import Margin
-from models.rolling.outlook import Outlook, look_ahead
+from models.rolling.outlook import Leeway, Outlook, look_ahead
 from models.rolling.ride_through import Cover
 from models.rolling.trajectory import Trajectory
 from models.schedule import DayAheadPlan, Schedule, WorstCase
 from models.solving.deadline import Deadline
+from scheduler.operation.end_levels import choose_levels
 from scheduler.operation.reasons import Reason
 from scheduler.operation.redispatch import Redispatch, redispatch
 from scheduler.operation.saved_problems import explain
 from scheduler.operation.targets import HeldBack, held_back, priced_targets
-from scheduler.operation.wording import describe_margin, describe_miss, describe_start
+from scheduler.operation.wording import describe_margin, describe_miss, describe_start, describe_unbridged
 
 Level = Literal["day_ahead", "intraday", "real_time"]
 LEVELS: tuple[Level, ...] = ("day_ahead", "intraday", "real_time")
@@ -60,6 +64,11 @@ class Job:
     """The series for which a day-ahead job has no real forecast."""
     uncorrected: dict[str, Vector] = field(default_factory=dict)
     """Its series that measurements have corrected, as the feeds gave them."""
+    longer: Conditions | None = None
+    """Solved first, to choose a day-ahead job's end levels."""
+    bridges: tuple[Bridge, ...] = ()
+    leeway: tuple[TimeGrid, dict[str, Leeway]] | None = None
+    """How far units with a start delay can follow the job's own outlook, in steps as long as the job's."""
 
     @property
     def key(self) -> date | Level:
@@ -87,6 +96,9 @@ class JobResult:
     """When that load would first be shed."""
     started_units: tuple[str, ...] = ()
     """Units that run beyond their commitment, for that reason."""
+    unbridged: Unbridged | None = None
+    conditions: Conditions | None = None
+    """The job's, with the levels that it chose, if it chose any."""
 
 
 def run_job(job: Job) -> JobResult:
@@ -101,6 +113,8 @@ def run_job(job: Job) -> JobResult:
         notes.append(f"{shed_kwh:,.1f} kWh of load cannot be served.")
     if result.margin and not result.margin.is_met:
         notes.append(describe_margin(result.margin, result.schedule.grid))
+    if result.unbridged:
+        notes.append(describe_unbridged(result.unbridged, result.schedule.grid))
     return replace(result, seconds=time.perf_counter() - started, notes=tuple(notes))
 
 
@@ -116,28 +130,32 @@ def _plan(job: Job) -> JobResult:
     # Workers that only dispatch never load the robust engine.
     from models.robust.day_ahead import Settings, plan_day
 
+    conditions = choose_levels(job.site, job.conditions, job.longer) if job.longer else job.conditions
     settings = Settings(gap=job.gap, time_limit=job.time_limit_seconds, method=job.method)
-    plan = plan_day(job.site, job.conditions, settings=settings, earlier=job.earlier)
-    require_sound(job.site, job.conditions, plan.schedule)
+    plan = plan_day(job.site, conditions, settings=settings, earlier=job.earlier)
+    require_sound(job.site, conditions, plan.schedule)
     notes = tuple(describe_miss(miss) for miss in plan.schedule.misses if miss.kind == "end_target")
-    return JobResult(plan.schedule, plan, notes=notes)
+    return JobResult(plan.schedule, plan, notes=notes, conditions=conditions if job.longer else None)
 
 
 def _dispatch(job: Job) -> JobResult:
     deadline, outlook = Deadline.after(job.time_limit_seconds), None
-    conditions, cover, held = job.conditions, job.cover, job.held_back
+    conditions, cover, bridges, held = job.conditions, job.cover, job.bridges, job.held_back
     if job.outlook:
         outlook = look_ahead(job.site, job.outlook, deadline)
-        conditions = replace(conditions, targets=priced_targets(job.site, outlook, conditions.grid.end))
+        if outlook.covers(conditions.grid.end - 1):
+            conditions = replace(conditions, targets=priced_targets(job.site, outlook, conditions.grid.end))
         if outlook.covers(conditions.grid.start):
             held = held_back(job.site, conditions.grid, [outlook])
-        if job.site.schedule.standby:
-            conditions = _running_as(outlook, conditions)
-            cover = cover and replace(cover, ahead=_running_as(outlook, cover.ahead))
+        if job.site.schedule.standby or job.leeway:
+            conditions = _running_as(outlook, job, conditions)
+            cover = cover and replace(cover, ahead=_running_as(outlook, job, cover.ahead))
+            bridges = tuple(replace(one, ahead=_running_as(outlook, job, one.ahead)) for one in bridges)
     whole_steps = 0
     if job.level == "real_time":
         whole_steps = -(-job.site.schedule.real_time.every // job.site.schedule.real_time.step)
-    task = Redispatch(job.site, conditions, cover, held, deadline, job.gap, whole_steps, job.plan_end)
+    bridges = tuple(bridge for bridge in bridges if bridge.held_off)
+    task = Redispatch(job.site, conditions, cover, bridges, held, deadline, job.gap, whole_steps, job.plan_end)
     done = redispatch(task)
     require_sound(job.site, done.conditions, done.schedule)
     return JobResult(
@@ -148,14 +166,21 @@ def _dispatch(job: Job) -> JobResult:
         wanted_units=done.wanted_units,
         wanted_from=done.wanted_from,
         started_units=done.started_units,
+        unbridged=done.unbridged,
     )
 
 
-def _running_as(outlook: Trajectory, conditions: Conditions) -> Conditions:
+def _running_as(outlook: Trajectory, job: Job, conditions: Conditions) -> Conditions:
     if conditions.commitment is None:
         return conditions
     commitment = {name: on.copy() for name, on in conditions.commitment.items()}
+    fine, leeway = job.leeway or (conditions.grid, {})
     for t, edge in enumerate(conditions.grid.edges[:-1]):
         for name, on in commitment.items() if outlook.covers(edge) else ():
-            on[t] = outlook.schedule.commitment[name][outlook.schedule.grid.step_at(edge) or 0]
+            wanted = outlook.schedule.commitment[name][outlook.schedule.grid.step_at(edge) or 0]
+            if name in leeway:
+                part = fine.step_at(edge) or 0
+                on[t] = np.clip(wanted, leeway[name].must[part], leeway[name].may[part])
+            elif job.site.schedule.standby:
+                on[t] = wanted
     return replace(conditions, commitment=commitment)

@@ -6,6 +6,7 @@ from datetime import date
 from functools import cache, cached_property
 from typing import Literal
 
+import numpy as np
 from pydantic import TypeAdapter
 
 from forecasts.grid import TimeGrid, Vector
@@ -16,6 +17,7 @@ from scheduler.operation.jobs import JobResult, Level
 from scheduler.operation.nominations import Nominations
 from scheduler.operation.orders import Orders, ReportedOutage
 from scheduler.operation.reasons import Reason
+from scheduler.operation.timetable import Timetable
 from scheduler.operation.tracker import Tracker
 
 SetpointSource = Literal["real_time", "safe_rule", "intraday", "day_ahead"]
@@ -83,6 +85,7 @@ class Memory:
     no_standby_until: float = 0.0
     before_jump: BeforeJump | None = None
     nominations: Nominations = field(default_factory=dict)
+    timetable: Timetable = field(default_factory=Timetable)
 
     @property
     def runs(self) -> list[Run]:
@@ -98,15 +101,26 @@ class Memory:
         return next((run for _, run in sorted(self.plans.items(), reverse=True) if run.trajectory.covers(moment)), None)
 
     def is_on(self, run: Run, unit: str, moment: float) -> bool:
-        """What a run commits a unit to, unless it is a plan from which the unit has been released."""
+        """What a run commits a unit to, unless it is a plan from which the rolling levels have departed."""
         schedule = run.result.schedule
         running = self.running.get(schedule.grid.local(schedule.grid.start).date()) if run.result.plan else None
-        if running and (t := running.grid.step_at(moment)) is not None and not running.on[unit][t]:
+        t = running.grid.step_at(moment) if running and unit in running.on else None
+        if running and t is not None and not running.on[unit][t]:
             return False
-        return bool(schedule.commitment[unit][schedule.grid.step_at(moment) or 0])
+        is_committed = bool(schedule.commitment[unit][schedule.grid.step_at(moment) or 0])
+        return self.timetable.is_on(unit, moment, is_committed) if run.result.plan else is_committed
 
     def is_planned_on(self, unit: str, moment: float) -> bool:
         return (plan := self.plan_at(moment)) is not None and self.is_on(plan, unit, moment)
+
+    def committed_on(self, unit: str, grid: TimeGrid) -> Vector:
+        """The plans' own commitment at the start of each step, whatever the rolling levels have made of it."""
+        on, edges = np.zeros(len(grid)), np.array(grid.edges[:-1])
+        for _, plan in sorted(self.plans.items()):
+            schedule = plan.result.schedule
+            covered = (edges >= schedule.grid.start) & (edges < schedule.grid.end)
+            on[covered] = schedule.commitment[unit][np.searchsorted(schedule.grid.edges, edges[covered], "right") - 1]
+        return on
 
     def unavailable(self, moment: float) -> dict[str, ReportedOutage]:
         """The devices that are out, and the units that have stopped by themselves and are left off."""

@@ -13,6 +13,7 @@ from scheduler.operation.expected_power import STEERED
 from scheduler.operation.memory import Memory, Run
 from scheduler.operation.ordered import Order, StepLevels
 from scheduler.operation.setpoints import Setpoints, pass_to_supply, setpoints_of
+from scheduler.operation.start_orders import note_start_orders, starting_units
 from scheduler.operation.tracker import Tracker, step_at
 from scheduler.operation.unit_limits import UnitLimits, limited_units
 from scheduler.operation.units import SLACK_SECONDS
@@ -22,9 +23,18 @@ _LEAST_RATING = 0.1
 
 
 def published(site: Site, memory: Memory, now: float) -> Setpoints | None:
-    """The setpoints of the schedule in force, held to each unit's ramp limit and minimum times."""
+    """The setpoints of the schedule in force, held to each unit's limits, with the orders to start."""
     if (run := memory.in_force(now)) is None:
         return None
+    setpoints = _within_limits(site, memory, run, now)
+    if not site.start_delays:
+        return setpoints
+    starting, end = starting_units(site, memory, now, setpoints.on), step_at(site, now).end
+    # The next step may bring an order that no schedule shows.
+    return replace(setpoints, starting=starting, valid_until=min(setpoints.valid_until, end))
+
+
+def _within_limits(site: Site, memory: Memory, run: Run, now: float) -> Setpoints:
     setpoints = setpoints_of(site, run, now, memory.unavailable(now), memory.tracker.estimated(site))
     if not (corrections := unit_corrections(site, memory, run, now)):
         return setpoints
@@ -52,7 +62,10 @@ def unit_corrections(site: Site, memory: Memory, run: Run, now: float) -> dict[s
             continue
         planned_on = name not in schedule.commitment or bool(schedule.commitment[name][t])
         on, planned = planned_on, abs(float(schedule.dispatch[name][limits.unit.main_bus][t]))
-        if on != limits.is_on and not pin and limits.step_start < limits.free_from() - SLACK_SECONDS:
+        if (
+            on != limits.is_on
+            and limits.step_start < (limits.first_output() if pin else limits.free_from()) - SLACK_SECONDS
+        ):
             on = limits.is_on
         low, high = limits.reach()
         if name in dropped or _may_lack_fuel(site, limits.unit, out):
@@ -122,6 +135,7 @@ def note_published(site: Site, memory: Memory) -> Setpoints | None:
             continue
         if name in units and units[name].unit.ramp_kw_per_hour:
             _note_level(tracker, units[name], levels[name], abs(kw), is_out)
+    note_start_orders(site, memory, setpoints.told_on, setpoints.starting, now)
     return setpoints
 
 

@@ -10,9 +10,10 @@ from forecasts.grid import Vector
 from models.block import Extension, in_service
 from models.conditions import Conditions, Target
 from models.constraints.load_first import LOSS_LIMIT, firm_price, first_loss, limit_loss, loss
+from models.rolling.bridge import Bridge, Unbridged, first_unbridged, prepare_bridges
 from models.rolling.direction import DIRECTION, keep_direction
 from models.rolling.extra_starts import COMMITTED, keep_committed
-from models.rolling.margin import Margin, take_margin
+from models.rolling.margin import Margin, margin_of, without_reports
 from models.rolling.midnight_target import meet_midnight_target, with_midnight_target
 from models.rolling.movement import price_movement
 from models.rolling.peak_first import keep_peaks
@@ -37,6 +38,7 @@ class Redispatch:
     site: Site
     conditions: Conditions
     cover: Cover | None
+    bridges: tuple[Bridge, ...]
     held_back: HeldBack
     deadline: Deadline
     gap: float
@@ -70,6 +72,7 @@ class Redispatched:
     wanted_units: tuple[str, ...]
     wanted_from: int | None
     started_units: tuple[str, ...]
+    unbridged: Unbridged | None
 
 
 def redispatch(task: Redispatch) -> Redispatched:
@@ -84,10 +87,10 @@ def redispatch(task: Redispatch) -> Redispatched:
         if least > tolerance and (wanted := _wanted_units(task, least - tolerance)):
             given, (task, least) = task.conditions.commitment or {}, _with_extra_starts(task, least, tolerance)
             started = [name for name, on in (task.conditions.commitment or {}).items() if (on > given[name]).any()]
-            # No plan can tell that a unit which it does commit needs longer to ramp up.
-            wanted = [
-                name for name in wanted if not (name in started and name in ramped_units(site) and given[name].any())
-            ]
+            # No plan can tell that a unit which it does commit needs longer to ramp up, and none is needed to start
+            # a unit with a start delay.
+            slow = [name for name in started if name in ramped_units(site) and given[name].any()]
+            wanted = [name for name in wanted if name not in (*slow, *site.start_delays)]
         if least > tolerance and task.stuck:
             # A device that seems stuck is still asked for what nothing else can give. Its meter may be at fault.
             least = loss(task.solve(_unsteered(task.conditions), keeps_stuck=False))
@@ -96,16 +99,22 @@ def redispatch(task: Redispatch) -> Redispatched:
             state = replace(task.conditions.state, month_peak_kw=conditions.state.month_peak_kw)
             conditions = replace(task.conditions, state=state, signals=_without(conditions, DIRECTION))
         schedule = _solve(task, conditions, min(least, loss(schedule)))
-    margin = None
-    if task.cover:
-        schedule, margin = take_margin(site, conditions, task.cover, schedule)
+    margin = margin_of(site, conditions, task.cover, schedule) if task.cover else None
+    unbridged, schedule = first_unbridged(task.bridges, schedule), without_reports(schedule)
     unreachable = tuple(
         miss
         for miss in schedule.misses
         if miss.kind == "end_target" and miss.amount > _NOTED_SHARE * conditions.targets[miss.device].kwh
     )
     return Redispatched(
-        conditions, schedule, margin, unreachable, tuple(wanted), shed_from if wanted else None, tuple(started)
+        conditions,
+        schedule,
+        margin,
+        unreachable,
+        tuple(wanted),
+        shed_from if wanted else None,
+        tuple(started),
+        unbridged,
     )
 
 
@@ -138,6 +147,9 @@ def _solve(task: Redispatch, conditions: Conditions, loss_limit: float | None = 
     if task.cover:
         conditions, reserve = prepare(task.site, conditions, task.cover)
         extensions += (reserve,)
+    if task.bridges:
+        conditions, bridges = prepare_bridges(task.site, conditions, task.bridges)
+        extensions += bridges
     if loss_limit is not None:
         conditions = replace(conditions, signals={**conditions.signals, LOSS_LIMIT: np.array([loss_limit])})
     return task.solve(conditions, whole_charger_steps=task.whole_charger_steps, extensions=extensions)
@@ -147,9 +159,9 @@ def _wanted_units(task: Redispatch, loss_to_beat: float) -> list[str]:
     """The idle units, if running them all would lose less load."""
     conditions = _unsteered(task.conditions)
     given = conditions.commitment or {}
-    all_on = {
-        name: on if name in conditions.pins else in_service(task.site, name, conditions) for name, on in given.items()
-    }
+    edges, all_on = np.array(conditions.grid.edges[:-1]), dict(given)
+    for name in given.keys() - conditions.pins.keys():
+        all_on[name] = in_service(task.site, name, conditions) * (edges >= conditions.first_start.get(name, 0))
     idle = [name for name, on in all_on.items() if (on > given[name]).any()]
     return idle if idle and loss(task.solve(replace(conditions, commitment=all_on))) < loss_to_beat else []
 

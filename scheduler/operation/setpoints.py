@@ -19,7 +19,7 @@ class Setpoints:
     devices: dict[str, dict[str, float]]
     """Per device and bus, kW into the bus."""
     on: dict[str, bool]
-    """Per unit with a commitment."""
+    """Per unit with a commitment, whether it is to be running."""
     curtailed: tuple[str, ...]
     """The renewables that have a cap. The others give what the weather allows."""
     surplus: dict[str, float]
@@ -29,6 +29,13 @@ class Setpoints:
     """The stores and stations whose state is estimated from their setpoints, for want of a fresh reading."""
     caps: dict[str, float] = field(default_factory=dict)
     """Per curtailed renewable, the most that it may give. That is above its setpoint while the weather allows less."""
+    starting: dict[str, int] = field(default_factory=dict)
+    """The units that have the order to start and are not to give anything yet, each with when they are."""
+
+    @property
+    def told_on(self) -> dict[str, bool]:
+        """The order that each unit gets, which comes its start delay ahead of its output."""
+        return {name: on or name in self.starting for name, on in self.on.items()}
 
 
 def setpoints_of(

@@ -9,9 +9,9 @@ import numpy as np
 from config.site import Site
 from forecasts.grid import TimeGrid, local_midnight
 from models.catalogue import stores_of
-from models.conditions import PlantState, Target
+from models.conditions import Conditions, PlantState, Target
 from models.constraints.load_first import firm_price
-from models.rolling.trajectory import Trajectory, complete_state, energy_kwh
+from models.rolling.trajectory import Trajectory
 
 # A horizon leaves its reference only for a gain of more than this share of what the energy is worth.
 _BAND = 0.1
@@ -51,18 +51,23 @@ def priced_targets(site: Site, outlook: Trajectory, moment: int) -> dict[str, Ta
     return targets
 
 
+def end_targets(site: Site, conditions: Conditions) -> dict[str, Target]:
+    """Targets at the levels that end a plan, to be reached whatever energy costs."""
+    return {name: Target(store.end_kwh(conditions), firm_price(site)) for name, store in stores_of(site).items()}
+
+
 def firm_targets(
-    site: Site, reference: Trajectory | None, moment: int, outlook: Trajectory | None = None
+    site: Site, reference: Trajectory, moment: int, outlook: Trajectory | None = None
 ) -> dict[str, Target]:
-    """Targets at the reference's levels, or with none the site file's, to be reached whatever energy costs.
+    """Targets at the reference's levels, to be reached whatever energy costs.
 
     Energy above them is worth nothing, or less where the outlook wants room for energy that it is paid to take.
     """
-    initial, firm = complete_state(site), firm_price(site)
+    firm = firm_price(site)
     priced = priced_targets(site, outlook, moment) if outlook else {}
     return {
         name: Target(
-            level_at(site, reference, name, moment) if reference else energy_kwh(site, initial, name),
+            level_at(site, reference, name, moment),
             firm,
             min(priced[name].excess_value, 0.0) if name in priced else 0.0,
         )

@@ -1,5 +1,6 @@
 """The state estimate: what was read, carried on by what was published. Plans have no part in it."""
 
+import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -14,6 +15,7 @@ from scheduler.operation.following import Following
 from scheduler.operation.ordered import Order, StepLevels
 from scheduler.operation.peaks import IntervalMeter
 from scheduler.operation.readings import Reading, Readings
+from scheduler.operation.units import SLACK_SECONDS
 
 InForce = Callable[[float], Trajectory | None]
 
@@ -32,6 +34,8 @@ class Tracker:
     following: Following = field(default_factory=Following)
     meters: dict[str, IntervalMeter] = field(default_factory=dict)
     """Per supply with a peak charge, by `read/supply` and `ordered/supply`."""
+    start_orders: dict[str, float] = field(default_factory=dict)
+    """Per unit with a start delay, since when it has been told to start. Kept for the first step that it is due in."""
 
     @property
     def not_following(self) -> dict[str, str]:
@@ -100,6 +104,7 @@ class Tracker:
         for entries in (*by_device, readings.power_kw, readings.on, readings.level_kwh, readings.set_aside_kwh):
             for name in entries.keys() - site.devices.keys():
                 del entries[name]
+        self.start_orders = {name: at for name, at in self.start_orders.items() if name in site.start_delays}
         for name, departure in list(following.departures.items()):
             if site.daemon.shadow or name not in (steered if departure.kind == "stuck" else site.committed_units):
                 del following.departures[name]
@@ -109,6 +114,11 @@ def step_at(site: Site, moment: float) -> TimeGrid:
     """The real-time step that holds a moment."""
     step = site.schedule.real_time.step
     return TimeGrid.rolling(moment, site.timezone, step, step)
+
+
+def next_edge(site: Site, moment: float) -> int:
+    """The first edge of a real-time step at or after a moment."""
+    return step_at(site, math.ceil(moment - SLACK_SECONDS) - 1).end
 
 
 def carry(

@@ -8,9 +8,11 @@ import numpy as np
 from config.devices import Commitment
 from config.site import Site
 from forecasts.grid import TimeGrid, Vector
+from models.rolling.outlook import shortest_stop
 
 # Hours are added up in floating point.
 SLACK_SECONDS = 1e-3
+_ORDER_SECONDS = 10
 
 
 def minimum_seconds(commitment: Commitment | None, on: bool) -> float:
@@ -22,6 +24,11 @@ def start_seconds(site: Site, name: str) -> float:
     """How long a device may take to start or stop. Nothing for one with no commitment."""
     unit = site.committed_units.get(name)
     return unit.commitment.start_time.total_seconds() if unit and unit.commitment else 0.0
+
+
+def ready_at(site: Site, name: str, ordered_at: float) -> float:
+    """From when a unit with a start delay may be given output. An order never goes out on the very edge of a step."""
+    return ordered_at + site.start_delays[name].total_seconds() - _ORDER_SECONDS
 
 
 def timed_units(site: Site) -> list[str]:
@@ -48,7 +55,7 @@ def keep_minimum_times(
     """
     commitment, stride = site.committed_units[name].commitment, site.schedule.day_ahead.step.total_seconds()
     (on, free_from, step_start), kept = present, np.zeros(len(grid))
-    down_seconds = minimum_seconds(commitment, False)
+    down_seconds = shortest_stop(site, name).total_seconds()
 
     def is_needed_again(moment: float) -> bool:
         ahead = (min(k * stride, down_seconds - 1) for k in range(1, math.ceil(down_seconds / stride) + 1))
@@ -60,6 +67,6 @@ def keep_minimum_times(
             t in forced or (moment >= free_from - SLACK_SECONDS and not (on and is_needed_again(moment)))
         ):
             on = not on
-            free_from = moment + minimum_seconds(commitment, on)
+            free_from = moment + (minimum_seconds(commitment, on) if on else down_seconds)
         kept[t] = on
     return kept

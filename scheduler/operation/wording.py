@@ -1,6 +1,7 @@
 """Sentences for the operator about missed limits and a short ride-through reserve."""
 
 from forecasts.grid import TimeGrid
+from models.rolling.bridge import Unbridged
 from models.rolling.margin import Margin
 from models.schedule import Miss
 
@@ -33,3 +34,11 @@ def describe_margin(margin: Margin, grid: TimeGrid) -> str:
 
 def describe_start(unit: str) -> str:
     return f"{unit} runs beyond the plan's commitment, as load would otherwise be shed."
+
+
+def describe_unbridged(unbridged: Unbridged, grid: TimeGrid) -> str:
+    outage = f" and an outage of {' and '.join(unbridged.devices)}" if unbridged.devices else ""
+    return (
+        f"With {' and '.join(unbridged.units)} held off, the largest forecast errors{outage} from "
+        f"{grid.local(unbridged.start):%H:%M} would leave {unbridged.lacking_kwh:,.0f} kWh unserved before a start."
+    )

@@ -22,6 +22,7 @@ class _Memory:
 
     sensors: SensorMemory = field(default_factory=SensorMemory)
     interval_kwh: dict[str, float] = field(default_factory=dict)
+    start_orders: dict[str, float] = field(default_factory=dict)
 
 
 class MisbehavingPlant(Plant):
@@ -33,12 +34,14 @@ class MisbehavingPlant(Plant):
         self.restore("")
 
     def snapshot(self) -> str:
-        return adapter(_Memory).dump_json(_Memory(self._sensors.memory, self._interval_kwh)).decode()
+        return (
+            adapter(_Memory).dump_json(_Memory(self._sensors.memory, self._interval_kwh, self._start_orders)).decode()
+        )
 
     def restore(self, snapshot: str) -> None:
         memory = adapter(_Memory).validate_json(snapshot) if snapshot else _Memory()
         self._sensors = Sensors(self.site, self.misbehaviour, memory.sensors)
-        self._interval_kwh = memory.interval_kwh
+        self._interval_kwh, self._start_orders = memory.interval_kwh, memory.start_orders
 
     def _move(self, setpoints: Setpoints | None, conditions: Conditions) -> PlantStep:
         grid, last = conditions.grid, self._sensors.memory.last

@@ -1,5 +1,6 @@
 """A plant that experiences given series and outages, and obeys physics whatever its setpoints say."""
 
+import json
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -74,6 +75,7 @@ class Plant(ABC):
         self.state: PlantState = complete_state(self.site)
         self._read_from, self._read = 0, dict[str, Vector]()
         self._interval_kwh: dict[str, float] = {}
+        self._start_orders: dict[str, float] = {}
 
     @property
     def next_time(self) -> int:
@@ -94,9 +96,23 @@ class Plant(ABC):
         grid = TimeGrid((self.time, self.next_time), self.site.timezone)
         out = devices_out(self.failures, grid.start, grid.end)
         conditions = Conditions(grid, self._series(grid), self.state, dict.fromkeys(out, (0,)))
-        step = self._move(setpoints, replace(conditions, nomination=nominated_on(self.site, nominations or {}, grid)))
+        conditions = replace(conditions, nomination=nominated_on(self.site, nominations or {}, grid))
+        step = self._move(self._after_delays(setpoints, conditions), conditions)
         self.time = grid.end
         return step
+
+    def _after_delays(self, setpoints: Setpoints | None, conditions: Conditions) -> Setpoints | None:
+        """A unit with a start delay runs once it has been told on, and in service, for that long without a break."""
+        if setpoints is None:
+            self._start_orders.clear()
+            return None
+        on, now = setpoints.told_on, conditions.grid.start
+        for name, delay in self.site.start_delays.items():
+            if on.get(name) and not self.state.units[name].on and in_service(self.site, name, conditions)[0]:
+                on[name] = now >= self._start_orders.setdefault(name, now) + delay.total_seconds()
+            else:
+                self._start_orders.pop(name, None)
+        return replace(setpoints, on=on, starting={})
 
     @abstractmethod
     def snapshot(self) -> str:
@@ -143,13 +159,13 @@ class Plant(ABC):
 
 
 class SimulatedPlant(Plant):
-    """The ordinary plant. It solves the scheduler's own model, obeys at once and reads true."""
+    """The ordinary plant. It solves the scheduler's own model, obeys and reads true."""
 
     def snapshot(self) -> str:
-        return ""
+        return json.dumps({"start_orders": self._start_orders}) if self._start_orders else ""
 
     def restore(self, snapshot: str) -> None:
-        """Its state is all that it remembers."""
+        self._start_orders = json.loads(snapshot or "{}").get("start_orders", {})
 
     def _move(self, setpoints: Setpoints | None, conditions: Conditions) -> PlantStep:
         site, grid = self.site, conditions.grid

@@ -45,3 +45,5 @@ class Publication:
     read_on: dict[str, StoredReading] = field(default_factory=dict)
     read_kwh: dict[str, StoredReading] = field(default_factory=dict)
     not_following: tuple[str, ...] = ()
+    starting: tuple[str, ...] = ()
+    """The units that are told to start, and are not yet to be running."""

@@ -17,7 +17,7 @@ def setpoint_of(name: PointName, point: Point, site: Site, setpoints: Setpoints)
     try:
         kw = setpoints.devices[device][site.devices[device].main_bus]
         if name.field == "on":
-            return setpoints.on[device]
+            return setpoints.told_on[device]
     except KeyError:
         raise PointError("the schedule in force has no setpoint for it") from None
     uncapped = math.inf if point.uncapped_kw is None else point.uncapped_kw

@@ -5,7 +5,7 @@ import pytest
 
 from config.site import Site
 from models.conditions import Conditions
-from models.rolling.ride_through import outages_to_cover
+from models.rolling.outage_copy import outages_to_cover
 from scheduler.simulation.plant import Failure
 from tests.operating import GAS, HOUR, HOURLY, Loop, burner, grid, load, site_with, store
 from tests.support import MIDNIGHT, make_conditions
