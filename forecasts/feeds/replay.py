@@ -17,14 +17,19 @@ class Knowledge:
     delivered: int
     """The time of the last delivery."""
     day_end: int
-    """The end of the day that it was for."""
+    """The end of the day that it was for, or of that day's plan."""
 
     @classmethod
     def at(cls, site: Site, now: float) -> "Knowledge":
         day = _day_of(site, now) + timedelta(days=1)
         while planning_time(site, day) > now:
             day -= timedelta(days=1)
-        return cls(now, planning_time(site, day), local_midnight(day + timedelta(days=1), site.timezone))
+        # A site that plans further than a day has forecasts for that.
+        horizon = site.schedule.day_ahead.horizon or timedelta(0)
+        planned_to = local_midnight(day, site.timezone) + int(horizon.total_seconds())
+        return cls(
+            now, planning_time(site, day), max(local_midnight(day + timedelta(days=1), site.timezone), planned_to)
+        )
 
     @classmethod
     def of_plan_ending(cls, site: Site, end: int) -> "Knowledge":

@@ -10,6 +10,7 @@ class Kind(StrEnum):
     RAMP = "ramp"
     MIN_UP_TIME = "min_up_time"
     MIN_DOWN_TIME = "min_down_time"
+    START_DELAY = "start_delay"
     STOP_IGNORED = "stop_ignored"
     PIN = "pin"
     OUTAGE = "outage"

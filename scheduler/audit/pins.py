@@ -55,9 +55,16 @@ def unit_span(
         low, high = replace(origin, reach_kw=_FULL_RAMP * origin.reach_kw).span(least, is_on=True)
         if wanted or low > least:
             levels.append(min(max(wanted, low, least), high, capacity))
-    if wanted < least / 2 or setpoint.has_lost_a_feed or (state and _is_resting(setpoint, unit, state)):
+    is_starting = setpoint.name in setpoint.entry.starting or (state and _must_wait_a_step(setpoint, unit, state))
+    if wanted < least / 2 or is_starting or setpoint.has_lost_a_feed or (state and _is_resting(setpoint, unit, state)):
         levels.append(0.0)
     return unit.sign * min(levels), unit.sign * max(levels)
+
+
+def _must_wait_a_step(setpoint: Setpoint, unit: Unit, state: Switching) -> bool:
+    """A unit with a start delay is not told to start in the step in which it stopped."""
+    has_delay = bool(unit.commitment and unit.commitment.start_delay)
+    return has_delay and not state.is_on and state.switched_at >= setpoint.entry.step_start - 1
 
 
 def _is_resting(setpoint: Setpoint, unit: Unit, state: Switching) -> bool:

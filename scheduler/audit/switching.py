@@ -1,4 +1,4 @@
-"""Minimum up and down times, and a unit that is told on although it has stopped."""
+"""Minimum up and down times, start delays, and a unit that is told on although it has stopped."""
 
 import math
 from dataclasses import dataclass
@@ -10,6 +10,8 @@ from scheduler.store.publication import StoredReading
 
 # The daemon reads its clock once to decide, and again to publish.
 _SLACK_SECONDS = 1
+# An order counts from the edge of its step if it goes out this soon after it.
+_ORDER_SECONDS = 10
 
 
 @dataclass
@@ -27,6 +29,8 @@ class Switching:
     stop_known_at: float | None = None
     """Since when it has been known to stand still while it is told on."""
     reading: StoredReading | None = None
+    starting_since: float | None = None
+    """Since when it has had the order to start, and no output yet."""
 
     @classmethod
     def begin(cls, setpoint: Setpoint, commitment: Commitment, is_first_start: bool) -> "Switching":
@@ -34,7 +38,8 @@ class Switching:
         if is_first_start:
             return cls(commitment.initially_on, commitment.initially_on)
         is_on = setpoint.entry.on[setpoint.name]
-        return cls(is_on, is_on, ordered_at=-math.inf if setpoint.entry.shadow else setpoint.held.start)
+        ordered_at = -math.inf if setpoint.entry.shadow else setpoint.held.start
+        return cls(is_on, is_on, ordered_at, starting_since=-math.inf)
 
     @property
     def has_tripped(self) -> bool:
@@ -43,12 +48,17 @@ class Switching:
     def check(self, setpoint: Setpoint, commitment: Commitment) -> None:
         self._read(setpoint.entry.read_on.get(setpoint.name), commitment)
         if setpoint.entry.shadow:
-            self.is_told_on, self.stop_known_at = self.is_on, None
+            self.is_told_on, self.stop_known_at, self.starting_since = self.is_on, None, -math.inf
             return
         is_told_on = setpoint.entry.on[setpoint.name]
         if is_told_on not in (self.is_told_on, self.is_on):
             self._check_minimum_time(setpoint, commitment)
+            self._check_start_delay(setpoint, commitment)
             self._order(is_told_on, setpoint.held.start)
+        if setpoint.name not in setpoint.entry.starting:
+            self.starting_since = None
+        elif self.starting_since is None:
+            self.starting_since = setpoint.held.start
         self.is_told_on = is_told_on
         self._check_stop_is_heeded(setpoint, commitment)
 
@@ -100,6 +110,15 @@ class Switching:
                 f"{state}, and its minimum {word} time is {duration(limit)}"
             )
             setpoint.report(kind, text, (lasted, limit, "s"))
+
+    def _check_start_delay(self, setpoint: Setpoint, commitment: Commitment) -> None:
+        if self.is_on or not commitment.start_delay or self._never_stopped(setpoint, commitment):
+            return
+        setpoint.count(Kind.START_DELAY)
+        waited = 0.0 if self.starting_since is None else setpoint.held.start - self.starting_since
+        if waited < (limit := commitment.start_delay.total_seconds()) - _ORDER_SECONDS - _SLACK_SECONDS:
+            text = f"was to run {duration(waited)} after it was told to start, and its start delay is {duration(limit)}"
+            setpoint.report(Kind.START_DELAY, text, (waited, limit, "s"))
 
     def _check_stop_is_heeded(self, setpoint: Setpoint, commitment: Commitment) -> None:
         if self.is_told_on and self.reading:

@@ -12,6 +12,7 @@ _RULES = {
     Kind.RAMP: "Ramps",
     Kind.MIN_UP_TIME: "Minimum up times",
     Kind.MIN_DOWN_TIME: "Minimum down times",
+    Kind.START_DELAY: "Start delays",
     Kind.STOP_IGNORED: "A stopped unit is not kept on",
     Kind.PIN: "Pins",
     Kind.OUTAGE: "Zero while out",
