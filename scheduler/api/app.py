@@ -9,6 +9,7 @@ from starlette.types import ASGIApp
 
 from config.errors import InputError
 from scheduler.api.access import Access, Gate
+from scheduler.api.nominations import nomination_routes
 from scheduler.api.reads import read_routes
 from scheduler.api.writes import write_routes
 from scheduler.daemon.inbox import refusal_of
@@ -21,6 +22,7 @@ def create_app(service: Service, access: Access) -> ASGIApp:
     # FastAPI's own documentation pages load their scripts from the internet.
     app = FastAPI(title="Steadyhub", version=version("steadyhub"), docs_url=None, redoc_url=None)
     app.include_router(read_routes(service))
+    app.include_router(nomination_routes(service.core))
     app.include_router(write_routes(service))
     app.include_router(dashboard_routes(service, takes_orders=access.token is not None))
     for kind in (InputError, RequestValidationError, StoreError):

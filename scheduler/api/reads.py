@@ -87,6 +87,8 @@ def read_routes(service: Service) -> APIRouter:
             "site_file": service.site_file.trouble,
             "store": core.store.database.damage or status.store_trouble,
             "mqtt": link and link.trouble,
+            "nomination_files": service.nomination_files.trouble,
+            **service.crossed_prices.troubles,
             **service.plcs.troubles,
             **{f"following.{name}": words for name, words in status.memory.tracker.not_following.items()},
             "simulation": core.simulation and core.simulation.trouble,

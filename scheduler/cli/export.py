@@ -18,7 +18,7 @@ def export(
     last: LastDayOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Write runs, events, measurements and what each level planned as CSV. Safe while the daemon runs."""
+    """Write runs, events, measurements, nominations and each level's plans as CSV. Safe while the daemon runs."""
     from scheduler.reports.export.files import export_files
     from scheduler.reports.files import write_files
     from scheduler.store.store import Store

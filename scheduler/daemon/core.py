@@ -16,7 +16,7 @@ from config.errors import NoResultError
 from config.site import Site
 from forecasts.feeds import Feeds
 from scheduler.daemon.clock import Clock
-from scheduler.daemon.history import measured_samples, planned_samples
+from scheduler.daemon.history import measured_samples, nominated_samples, planned_samples
 from scheduler.daemon.journal import Journal
 from scheduler.daemon.simulation import Simulation
 from scheduler.daemon.status import Status
@@ -199,9 +199,12 @@ class Core:
         controller, samples, now = self._controller, [], self.now()
         if answer.error is None:
             result: JobResult = answer.value
+            held = dict(controller.memory.nominations)
             controller.accept(job, result, now)
             run = FinishedRun(job, result, "ok", "\n".join(result.notes), answer.seconds)
             samples = planned_samples(job, job.conditions, result.schedule)
+            for day, nomination in controller.memory.nominations.items():
+                samples += nominated_samples(nomination) if nomination is not held.get(day) else []
         else:
             run = FinishedRun(job, None, controller.fail(job, answer.error, now), answer.error, answer.seconds)
             if job.level == "real_time" and (rule := controller.memory.rolling.get("safe_rule")):
@@ -230,7 +233,7 @@ class Core:
         return Status(controller.site, controller.feeds, memory, controller.estimated, running, self.journal.trouble)
 
     def _copy(self, original: Copied) -> Copied:
-        """A deep copy that shares the site, feeds and runs, which are large and never changed in place."""
+        """A deep copy that shares the site, feeds, runs and nominations, which are large and never changed in place."""
         controller = self._controller
-        shared = (controller.site, controller.feeds, *controller.memory.runs)
+        shared = (controller.site, controller.feeds, *controller.memory.runs, *controller.memory.nominations.values())
         return deepcopy(original, {id(part): part for part in shared})

@@ -1,6 +1,8 @@
 """Setpoints, schedules, runs and orders as the JSON of the API and MQTT."""
 
+import math
 from dataclasses import asdict
+from datetime import date
 from typing import Any
 
 from scheduler.daemon.status import Status
@@ -36,6 +38,17 @@ def run_json(status: Status, run: Run) -> dict[str, Any]:
         **(plan_json(result.plan) if result.plan else schedule_json(result.schedule)),
         "series": {name: values.tolist() for name, values in run.conditions.series.items()},
         "ride_through": result.margin and asdict(result.margin) | {"start": status.local(result.margin.start)},
+    }
+
+
+def nomination_json(status: Status, day: date) -> dict[str, Any]:
+    one = status.memory.nominations[day]
+    return {
+        "date": day.isoformat(),
+        "made_at": status.local(one.made_at),
+        "times": [status.local(edge) for edge in one.grid.edges[:-1]],
+        "end": status.local(one.grid.end),
+        "supplies": {name: [None if math.isnan(kw) else kw for kw in kws.tolist()] for name, kws in one.kw.items()},
     }
 
 

@@ -1,6 +1,8 @@
 """Turns runs and measurements into the samples of the stored history."""
 
+import math
 from dataclasses import replace
+from itertools import pairwise
 
 from config.site import Site
 from forecasts.grid import TimeGrid, Vector
@@ -8,6 +10,7 @@ from models.conditions import Conditions
 from models.schedule import Schedule
 from scheduler.operation.jobs import Job
 from scheduler.operation.measurement import Measurement
+from scheduler.operation.nominations import Nomination
 from scheduler.store.records import Sample
 
 
@@ -30,6 +33,14 @@ def planned_samples(job: Job, conditions: Conditions, schedule: Schedule) -> lis
         samples += [replace(sample, source="forecast", power_kw={}, soc={}) for sample in samples]
     if job.level == "real_time":
         samples = [with_flows(sample, schedule) for sample in samples]
+    return samples
+
+
+def nominated_samples(nomination: Nomination) -> list[Sample]:
+    samples = []
+    for t, (start, end) in enumerate(pairwise(nomination.grid.edges)):
+        power_kw = {name: float(kw[t]) for name, kw in nomination.kw.items() if not math.isnan(kw[t])}
+        samples.append(Sample("nomination", start, end, power_kw, {}, {}))
     return samples
 
 

@@ -11,14 +11,18 @@ from pathlib import Path
 from apscheduler.schedulers.background import BackgroundScheduler
 
 from config.daemon import Mqtt
+from forecasts.grid import local_midnight
 from scheduler.daemon.core import Core
-from scheduler.daemon.documents import setpoints_json
+from scheduler.daemon.crossed_prices import CrossedPrices
+from scheduler.daemon.documents import nomination_json, setpoints_json
 from scheduler.daemon.inbox import Inbox
+from scheduler.daemon.nomination_files import NominationFiles
 from scheduler.daemon.plc_links import PlcLinks
 from scheduler.daemon.recalibration import Recalibration
 from scheduler.daemon.site_file import SiteFile
 from scheduler.daemon.status import Status
 from scheduler.links.mqtt import MqttLink
+from scheduler.operation.nominations import Nomination, latest_day
 from scheduler.operation.reasons import Cause
 from scheduler.operation.setpoints import Setpoints
 from scheduler.store.errors import StoreError, UnreadableError
@@ -39,16 +43,18 @@ class Service:
         self.site_file = SiteFile(path, version, core, self.recalibration)
         self.link: MqttLink | None = None
         self.plcs = PlcLinks(core, self.inbox)
+        self.nomination_files, self.crossed_prices = NominationFiles(core.store.directory), CrossedPrices(core)
         self.outcomes: Counter[tuple[str, str]] = Counter()
         """Runs since the start, by level and outcome."""
         self._has_refreshed = self._awaits_first_tick = False
         self._sent: tuple[Setpoints, MqttLink] | None = None
+        self._nominated: tuple[Nomination | None, MqttLink | None] = None, None
         self._pruned_at = -math.inf
         # Every job runs on an interval in UTC: cron triggers skip and repeat runs when the clocks change.
         self._scheduler = BackgroundScheduler(timezone=UTC, job_defaults={"coalesce": True, "misfire_grace_time": None})
         core.wake_in = self._wake_in
-        core.on_run.append(self._report)
-        core.on_status.append(self._send_setpoints)
+        core.on_run += [self._report, self.crossed_prices.watch]
+        core.on_status += [self._send_setpoints, self._send_nomination, self.nomination_files.write]
 
     @property
     def feeds_were_read(self) -> bool:
@@ -108,6 +114,7 @@ class Service:
         # A clock that has jumped years ahead would delete the whole history before anyone could set it back.
         if abs(now - self._pruned_at) >= _PRUNE_SECONDS and time.monotonic() > core.jumped_at + _TRUST_SECONDS:
             self._pruned_at = now
+            self.nomination_files.prune(core.status.site, now)
             with suppress(StoreError):
                 core.store.prune(now, core.status.site.daemon.retention)
                 core.store.database.keep_reserve()
@@ -139,6 +146,15 @@ class Service:
             # A simulated clock may wait for any length of time, so its setpoints last their step in real time.
             left = setpoints.valid_until - (setpoints.time if simulation else now)
             link.publish(setpoints_json(status, setpoints), left)
+
+    def _send_nomination(self, status: Status) -> None:
+        link, now, nominations = self.link, self.core.clock.now(), status.memory.nominations
+        if not link or status.site.daemon.shadow or not (day := latest_day(status.site, nominations, now)):
+            return
+        if self._nominated[0] is not nominations[day] or self._nominated[1] is not link:
+            self._nominated = nominations[day], link
+            left = local_midnight(day + timedelta(days=1), status.site.timezone) - now
+            link.publish_nomination(nomination_json(status, day), left)
 
     def _report(self, run: FinishedRun) -> None:
         job = run.job

@@ -102,6 +102,11 @@ class MqttLink:
         publications = {name: Publication(json.dumps(one), expires_at=expires_at) for name, one in documents.items()}
         self._calls.put(partial(self._outbox.replace, topic, publications))
 
+    def publish_nomination(self, nomination: dict[str, Any], seconds_left: float) -> None:
+        if not self.shadow:
+            publication = Publication(json.dumps(nomination), expires_at=time.monotonic() + seconds_left)
+            self._calls.put(partial(self._outbox.send, f"{self._own}/nomination", publication))
+
     @property
     def _client(self) -> Client | None:
         return self._main.client if self._main.connected_at is not None else None

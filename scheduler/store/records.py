@@ -8,7 +8,7 @@ from scheduler.operation.jobs import Job, JobResult, Level, Outcome
 from scheduler.store.publication import Publication
 
 # `forecast` is each day's first plan, which later plans for that day leave alone.
-HistorySource = Literal["day_ahead", "intraday", "real_time", "measured", "forecast"]
+HistorySource = Literal["day_ahead", "intraday", "real_time", "measured", "forecast", "nomination"]
 
 
 @dataclass(frozen=True)

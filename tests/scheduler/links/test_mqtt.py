@@ -91,3 +91,13 @@ def test_credentials_and_tls(tmp_path, linked, monkeypatch, caplog):
         assert "refused the connection" in attempt("made-up-wrong", "{ca_file: broker.pem}")
         assert attempt("made-up-right", "{ca_file: broker.pem}") == "connected"
     assert "made-up-" not in caplog.text
+
+
+def test_the_nomination_is_retained_until_its_day_is_over(broker, linked):
+    rig = linked(broker, site=SITE.replace("import_kw: 500", "imbalance: {buy_price: 0.3, sell_price: 0.1}"))
+    eventually(lambda: rig.metric("mqtt_connected") == 1)
+    plant = broker.plant()
+    assert eventually(lambda: plant.json("nomination")) == rig.get("nomination")
+    assert 0 < plant.latest["steadyhub/nomination"].properties.MessageExpiryInterval <= 12 * 3600
+    rig.later(360)
+    eventually(lambda: plant.json("nomination")["date"] == "2027-01-16")
