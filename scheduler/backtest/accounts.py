@@ -41,6 +41,8 @@ class DayAccount:
         schedule = trajectory.schedule
         hours = schedule.grid.hours[steps]
         costs = {**schedule.costs, "violation": _violations(site, trajectory)}
+        if site.imbalances:
+            costs.setdefault("imbalance", np.zeros(len(schedule.grid)))
         if not metered:
             costs["peak"] = _peak_charges(site, trajectory)
         for kind, values in costs.items():

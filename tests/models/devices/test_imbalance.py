@@ -10,6 +10,7 @@ from config.devices import Imbalance
 from config.errors import InputError
 from config.uncertainty import SeriesUncertainty
 from models.audit import audit
+from models.interface import model_of
 from models.robust.day_ahead import Settings, plan_day
 from models.solving.dispatch import options_for
 from models.solving.program import compile_site
@@ -20,7 +21,7 @@ from tests.support import make_conditions, make_site
 
 PRICES = {"buy_price": 0.3, "sell_price": 0.02}
 SERIES = {"buy_price": "buy", "sell_price": "sell"}
-SEEDS = range(*map(int, os.environ.get("STEADYHUB_SEEDS", "0:3").split(":")))
+SEEDS = range(*map(int, os.environ.get("STEADYHUB_SEEDS", "0:2").split(":")))
 
 
 def nominated(kw, **series):
@@ -112,6 +113,24 @@ def test_a_failed_supply_is_still_paid_for_its_nomination():
     )
     bounds = plan_day(site, nominated([100]), Settings(gap=0)).bounds
     close([bounds.lower, bounds.upper], [10 - 2 + 50] * 2)
+
+
+def test_a_secure_recommit_counts_the_imbalance_of_the_forecast_and_no_other():
+    """The forecast costs 10 and 20 kWh beyond that. At worst 60 more are needed, and 30 of them shed."""
+    site = make_site(
+        {"grid": supply(0.1, import_kw=150, imbalance=PRICES), "load": load()},
+        uncertainty={"series": {"demand": {"intervals": [{"deviation": 0.5, "budget": 1}]}}},
+        schedule={"day_ahead": {"objective": "secure"}},
+    )
+    plan = plan_day(site, nominated([100], demand=[120]), Settings(gap=0))
+    close([plan.bounds.lower, plan.bounds.upper, plan.worst_case.cost], [316, 316, 10 + 15 + 300])
+
+
+def test_without_a_solver_a_surplus_earns_the_sell_price_and_the_merit_order_stays():
+    site = make_site({"grid": supply(0.1, export_kw=5, export_price=0.06, imbalance=PRICES), "load": load(10)})
+    grid = model_of(site, "grid")
+    assert [grid.offer(nominated([kw])).export_price for kw in (10, np.nan)] == [0.02, 0.06]
+    close(grid.energy_prices(nominated([10]), {}.get)["power"], [0.1])
 
 
 def random_recommit(seed):

@@ -42,7 +42,7 @@ def test_every_policy_is_settled_at_the_outturn_prices(tmp_path, policy, plant):
     study = study_of(tmp_path, {"grid": grid("price", imbalance=PRICES)}, actual, misbehaviour=PLANTS[plant])
     costs = finished(study, policy).costs
     expected = (22 * 10 + 130 * 0.15 + 8, 0) if policy == "hindsight" else (23 * 10 + 15, 30 * 0.5 - 20 * 0.05)
-    assert (costs["energy"], costs.get("imbalance", 0)) == pytest.approx(expected)
+    assert (costs["energy"], costs["imbalance"]) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("plant", PLANTS)
