@@ -15,6 +15,7 @@ from scheduler.reports.blocks import Figure, Table, Text, Tone, number
 
 COST_NAMES = {
     "energy": "Imports less exports",
+    "imbalance": "Imbalance",
     "running": "Running and throughput",
     "start": "Starts",
     "shed": "Shed load",
