@@ -143,7 +143,8 @@ def test_openapi_describes_the_bodies_and_no_page_needs_the_internet(rig):
     assert {rig.http.get(path).status_code for path in ("/docs", "/redoc")} == {404}
 
 
-def test_every_read_answers_head_as_it_does_get(rig):
+def test_every_read_answers_head_as_it_does_get(tmp_path):
+    rig = Rig(tmp_path, SITE.replace("import_kw: 500", "imbalance: {buy_price: 0.3, sell_price: 0.1}")).work()
     reads = [path for path, methods in rig.http.get("/openapi.json").json()["paths"].items() if "get" in methods]
     for path in [*reads, "/", "/dashboard/view", "/dashboard/base.css", "/openapi.json"]:
         head, get = (rig.http.request(method, path.replace("{level}", "intraday")) for method in ("HEAD", "GET"))
