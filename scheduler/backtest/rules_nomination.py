@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
+import numpy as np
+
 from forecasts.feeds import Feeds
 from forecasts.feeds.results import Forecast
 from forecasts.grid import TimeGrid
@@ -71,6 +73,16 @@ class NominatingRules:
             taken = Series.without_gaps(edges[:-1], edges[1:], [kw[name] for kw in steps])
             flows[name] = Series.without_gaps(grid.edges[:-1], grid.edges[1:], taken.on_grid(grid))
         return flows
+
+
+def nominate_alike(study: Study, day: date, snapshot: str, other: str) -> bool:
+    """Whether two runs of the rules, each given by its snapshot, have the same nomination for a day."""
+    if not study.site.imbalances:
+        return True
+    ours, theirs = (adapter(_Snapshot).validate_json(text).nominations.get(day) for text in (snapshot, other))
+    if ours is None or theirs is None:
+        return ours is theirs
+    return all(np.allclose(kw, theirs.kw[name]) for name, kw in ours.kw.items())
 
 
 class _KnownAt(Feeds):
