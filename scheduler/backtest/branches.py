@@ -14,6 +14,7 @@ from config.site import Site
 from models.catalogue import stores_of
 from models.conditions import Conditions, PlantState
 from scheduler.backtest.replay import Replay, midnights
+from scheduler.backtest.rules_nomination import nominate_alike
 from scheduler.backtest.sample import Episode
 from scheduler.backtest.shared_solves import SharedSolves
 from scheduler.backtest.study import Study
@@ -82,8 +83,10 @@ def _effect(study: Study, solves: SharedSolves, calm: Replay, days: Mapping[int,
         at, plans = len(branch.days) - 1, solves.take_plans()
         if at == len(study.days) - 1:
             return _difference(branch, calm, first)
+        # The rules have no plans to compare.
+        alike = calm.policy != "rules" or nominate_alike(study, study.days[at + 1], branch.snapshot, days[at].snapshot)
         if at >= last + _MOST_DAYS_TO_REJOIN or (
-            at >= last and _has_rejoined(study, at, branch.state, plans, days[at])
+            at >= last and alike and _has_rejoined(study, at, branch.state, plans, days[at])
         ):
             break
     assert branch.state

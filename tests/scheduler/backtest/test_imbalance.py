@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from config.errors import InputError
+from scheduler.backtest.branches import advance_calmly, effects_of
 from scheduler.backtest.replay import POLICIES, Replay, advance
 from scheduler.backtest.study import Study
 from scheduler.simulation.misbehaviour import Misbehaviour
@@ -68,6 +69,15 @@ def test_the_rules_nominate_with_what_was_known_the_evening_before(tmp_path):
     study = study_of(tmp_path, devices, {"demand": [100] * 18 + [150] * 54}, 2, failures=(failure,))
     costs = finished(study, "rules").days[1].costs
     assert (costs["energy"], costs["imbalance"]) == pytest.approx((24 * 100 * 0.1, 24 * 50 * 0.2))
+
+
+def test_an_outage_that_spoils_the_rules_nomination_is_charged_for_the_next_day_too(tmp_path):
+    study = study_of(tmp_path, {"grid": grid(0.1, imbalance=PRICES), "backup": grid(0.3)}, {}, 2)
+    calm, days = advance_calmly(study, Replay("rules"), 1e9)
+    episode = (Failure("grid", MIDNIGHT + 17 * HOUR, MIDNIGHT + 18 * HOUR),)
+    [effect] = effects_of(study, calm, dict(enumerate(days)), [episode])
+    # The hour itself, and a day for which nothing was bought ahead.
+    assert effect.cost == pytest.approx(100 * (0.3 - 0.05) + 2400 * (0.2 - 0.1))
 
 
 @pytest.mark.parametrize("policy", ["deterministic", "rules"])
