@@ -13,6 +13,7 @@ from config.examples import example_folder, example_site
 from config.loader import load_site
 from forecasts.grid import local_midnight
 from scheduler.simulation.failures import draw_failures
+from scheduler.simulation.plant import Failure
 
 NAME, SEED = "winter-stress", 1
 SPELL = date(2027, 1, 18), date(2027, 1, 27)
@@ -54,6 +55,16 @@ def made_up_series(times: pd.DatetimeIndex) -> tuple[pd.DataFrame, pd.DataFrame]
     return series(celsius, breeze, np.ones(count), np.ones(count)), outturn
 
 
+def one_device_a_day(failures: tuple[Failure, ...], midnight: int) -> list[Failure]:
+    """Without those that begin on a day when another device is out. The site's set has one device out in a day."""
+    kept: list[Failure] = []
+    for failure in failures:
+        day_start = failure.start - (failure.start - midnight) % 86400
+        if all(earlier.device == failure.device or earlier.end <= day_start for earlier in kept):
+            kept.append(failure)
+    return kept
+
+
 def main() -> None:
     site, folder = load_site(example_site(NAME)), example_folder(NAME)
     days = (SPELL[1] - SPELL[0]).days + 1
@@ -63,7 +74,7 @@ def main() -> None:
     for name, table in zip(("forecast.csv", "actual.csv"), made_up_series(times), strict=True):
         table.to_csv(folder / name, date_format="%Y-%m-%dT%H:%M", lineterminator="\n")
     lines = ["device,start,end"]
-    for failure in draw_failures(site, start, start + days * 86400, SEED):
+    for failure in one_device_a_day(draw_failures(site, start, start + days * 86400, SEED), start):
         moments = (datetime.fromtimestamp(moment, site.zone) for moment in (failure.start, failure.end))
         lines.append(",".join([failure.device, *(f"{moment:%Y-%m-%dT%H:%M}" for moment in moments)]))
     (folder / "outages.csv").write_text("\n".join([*lines, ""]))
