@@ -1,0 +1,211 @@
+"""Units with a start delay, on made-up sites whose answers are worked out by hand."""
+
+from copy import deepcopy
+
+import numpy as np
+import pytest
+
+from forecasts.feeds import Feeds
+from scheduler.operation.controller import Controller
+from scheduler.operation.measurement import Measurement
+from scheduler.operation.setpoints import Setpoints
+from scheduler.simulation.misbehaving_plant import plant_for
+from scheduler.simulation.misbehaviour import Misbehaviour
+from scheduler.simulation.plant import Failure
+from tests.operating import GAS, HOUR, HOURLY, Loop, at, burner, grid, load, site_with, store, write_series
+from tests.scheduler.operation.test_following import Operator
+from tests.support import MIDNIGHT
+
+QUARTERS = {
+    "intraday": {"every": "15min", "step": "15min", "horizon": "1h"},
+    "real_time": {"every": "15min", "step": "15min", "horizon": "15min"},
+}
+
+
+def engine(delay="2h", **keys):
+    """Its power costs 0.10 a kWh."""
+    unit = burner(100, 0.5, "power", commitment={"min_load": 0.4, "start_cost": 1, "start_delay": delay, **keys})
+    return {"gas": GAS, "grid": grid("price"), "engine": unit, "load": load(90)}
+
+
+def prices(*dear):
+    return {"price": [0.3 if hour in dear else 0.05 for hour in range(48)]}
+
+
+def told(loop, unit="engine"):
+    return "".join("s" if unit in one.starting else "1" if one.on[unit] else "0" for one in loop.setpoints)
+
+
+@pytest.mark.parametrize("misbehaviour", [None, Misbehaviour(1, kinds=[])])
+def test_a_plant_gives_nothing_until_a_unit_has_been_told_on_for_its_delay(tmp_path, misbehaviour):
+    site = site_with(tmp_path, engine(), prices())
+    plant, given = plant_for(site, Feeds(site), start=MIDNIGHT, misbehaviour=misbehaviour), []
+    for on in (1, 0, 1, 1, 1, 1, 0, 1):
+        resumed = plant_for(site, Feeds(site), start=plant.time, misbehaviour=misbehaviour)
+        resumed.state = plant.state
+        resumed.restore(plant.snapshot())
+        plant, devices = resumed, {"engine": {"power": 90 * on}}
+        step = plant.step(Setpoints(plant.time, plant.next_time, devices, {"engine": bool(on)}, (), {}, "real_time"))
+        given.append(step.measurement.power_kw["engine"])
+    assert given == pytest.approx([0, 0, 0, 0, 90, 90, 0, 0])
+
+
+@pytest.mark.parametrize(
+    ("dear", "keys", "expected"),
+    [
+        ((4, 5), {}, "00ss110000"),
+        ((0, 1, 2, 3), {}, "ss11000000"),
+        # A stop and a new start take three hours, so it runs through two and stops for three.
+        ((2, 5), {}, "ss11110000"),
+        ((2, 6), {}, "ss10ss1000"),
+        ((2, 6), {"min_down_time": "4h"}, "ss11111000"),
+        ((2, 3, 8), {"min_up_time": "2h"}, "ss1100ss11"),
+    ],
+)
+def test_the_order_goes_out_one_delay_ahead_of_the_output(tmp_path, dear, keys, expected):
+    series = prices(*dear)
+    series["price"][9] = 0.06  # Of two cheap hours, this is the better to run in.
+    loop = Loop(site_with(tmp_path, engine(**keys), series)).run(10)
+    assert told(loop) == expected
+    assert (loop.power("engine") > 1).tolist() == [state == "1" for state in expected]
+
+
+def test_an_order_goes_out_before_midnight_for_tomorrows_plan(tmp_path):
+    loop = Loop(site_with(tmp_path, engine("4h"), prices(25, 26)), start=MIDNIGHT + 19 * HOUR).run(9)
+    assert told(loop) == "00ssss110"
+
+
+def test_a_unit_that_the_plan_left_off_is_started_when_the_load_turns_out_high(tmp_path):
+    devices = engine("1h") | {"grid": grid(0.05, import_kw=100), "load": load("kw"), "battery": store(200, 100, 1)}
+    site = site_with(tmp_path, devices, {"kw": [90] * 48})
+    loop = Loop(site, actual=write_series(tmp_path / "actual.csv", {"kw": [90] * 2 + [180] * 46})).run(8)
+    assert not loop.runs[0][1].schedule.commitment["engine"].any()
+    assert (loop.shed_kwh, told(loop)[-1]) == (pytest.approx(0), "1")
+
+
+def test_a_plan_made_in_mid_day_commits_no_unit_sooner_than_it_can_run(tmp_path):
+    loop = Loop(site_with(tmp_path, engine(), prices(*range(24))), start=MIDNIGHT + 10 * HOUR).run(1)
+    assert loop.runs[0][1].schedule.commitment["engine"][:4].tolist() == [0, 0, 1, 1]
+
+
+def test_a_pin_waits_for_the_delay(tmp_path):
+    loop = Loop(site_with(tmp_path, engine(), prices())).run(1)
+    loop.controller.pin("engine", 60, loop.now)
+    assert told(loop.run(4)) == "0ss11"
+    assert loop.power("engine") == pytest.approx([0, 0, 0, 60, 60])
+
+
+def test_a_unit_that_is_back_from_an_outage_starts_afresh(tmp_path):
+    failure = Failure("engine", MIDNIGHT + 3 * HOUR, MIDNIGHT + 5 * HOUR)
+    loop = Loop(site_with(tmp_path, engine(), prices(*range(24))), failures=[failure]).run(10)
+    # The plant tells of a step only once it is over.
+    assert told(loop) == "ss1100ss11"
+    assert not loop.controller.memory.tracker.not_following
+
+
+def test_an_order_survives_a_restart(tmp_path):
+    site = site_with(tmp_path, engine(), prices(2, 3))
+    loop = Loop(site).run(1)
+    snapshot, loop.controller = loop.controller.snapshot(), Controller(site, Feeds(site), "deterministic")
+    loop.controller.restore(snapshot)
+    assert told(loop.run(4)) == "ss110"
+
+
+def test_a_unit_may_report_on_while_it_warms_up_and_may_be_early(tmp_path):
+    plant = Operator(tmp_path, engine("30min"), prices(*range(24)))
+    assert plant.setpoints.starting == {"engine": MIDNIGHT + 1800}
+    plant.report(10, on={"engine": True}, power_kw={"engine": 0})
+    assert (plant.setpoints.told_on, plant.kw("engine"), plant.flagged) == ({"engine": True}, [0], [])
+    plant.report(1, on={"engine": True}, power_kw={"engine": 40})
+    assert (plant.setpoints.starting, plant.kw("engine"), plant.flagged) == ({}, [90], [])
+
+
+def test_a_unit_that_has_not_started_when_it_is_due_is_flagged(tmp_path):
+    plant = Operator(tmp_path, engine("10min"), prices(*range(24))).report(12, on={"engine": False})
+    assert plant.flagged == []
+    assert (plant.report(2, on={"engine": False}).flagged, plant.kw("engine")) == (["engine"], [0])
+
+
+def heating(folder, tank_kwh, delay="1h", levels=HOURLY, scale=1, **backup):
+    """Rooms that take 100 kW, or 120 kW at worst. The plan commits the wasteful backup against the boiler's outage."""
+    commitment = {"min_load": 0.5, "start_cost": 0.1 * scale, "start_delay": delay, **backup}
+    devices = {
+        "gas": GAS,
+        "boiler": burner(130 * scale, 1.0),
+        "backup": burner(130 * scale, 0.5, commitment=commitment),
+        "tank": store(tank_kwh * scale, 130 * scale, 1, "heat"),
+        "rooms": load("kw", "heat"),
+    }
+    uncertainty = {
+        "series": {"kw": {"intervals": [{"deviation": 0.2, "budget": 24}]}},
+        "outages": {"devices": ["boiler"]},
+    }
+    schedule = {**levels, "day_ahead": {"horizon": "12h"}}
+    return site_with(folder, devices, {"kw": [100 * scale] * 48}, uncertainty=uncertainty, schedule=schedule)
+
+
+@pytest.mark.parametrize(
+    ("tank_kwh", "keys", "is_held_off"),
+    [
+        # An hour to notice and an hour to start, at 120 kW.
+        (241, {}, True),
+        (239, {}, False),
+        (241, {"scale": 1e6}, True),
+        (239, {"scale": 1e6}, False),
+        (361, {"delay": "2h"}, True),
+        (359, {"delay": "2h"}, False),
+        (151, {"levels": QUARTERS}, True),
+        (149, {"levels": QUARTERS}, False),
+        (359, {"min_down_time": "3h", "initially_on": True}, False),
+    ],
+)
+def test_a_committed_unit_is_held_off_only_if_the_tank_lasts_through_the_worst_errors(
+    tmp_path, tank_kwh, keys, is_held_off
+):
+    loop = Loop(heating(tmp_path, tank_kwh, **keys), method="accelerated")
+    while loop.now < MIDNIGHT + 5 * HOUR:
+        loop.run(1)
+    assert loop.runs[0][1].schedule.commitment["backup"][2:10].all()
+    assert told(loop, "backup")[-1] == ("0" if is_held_off else "1")
+
+
+@pytest.mark.parametrize(("tank_kwh", "delay", "levels"), [(241, "1h", HOURLY), (91, "30min", QUARTERS)])
+def test_no_outage_at_any_step_sheds_load_with_the_worst_errors_on_top(tmp_path, tank_kwh, delay, levels):
+    site = heating(tmp_path, tank_kwh, delay, levels)
+    calm, worst = Loop(site, method="accelerated").run(3), write_series(tmp_path / "worst.csv", {"kw": [120] * 48})
+    for _ in range(5):
+        assert told(calm.run(1), "backup")[-1] == "0"
+        hit = Loop(site, calm.now, worst, [Failure("boiler", calm.now, MIDNIGHT + 24 * HOUR)], "accelerated")
+        hit.controller.restore(calm.controller.snapshot())
+        hit.plant.state = deepcopy(calm.plant.state)
+        hit.run(5)
+        assert hit.shed_kwh == pytest.approx(0, abs=1e-6)
+        assert hit.stored("tank").min() == pytest.approx(1, abs=1e-3), "The bridge takes all but 1 kWh"
+
+
+def test_a_held_off_unit_is_told_to_start_as_soon_as_the_outage_is_known(tmp_path):
+    loop = Loop(heating(tmp_path, 300), method="accelerated").run(4)
+    assert loop.solve().told_on == {"backup": False}
+    loop.controller.report_outage("boiler", loop.now)
+    assert loop.controller.setpoints(loop.now).starting == {"backup": loop.now + HOUR}
+
+
+def test_a_held_off_unit_is_called_back_when_intraday_fails(tmp_path):
+    loop = Loop(heating(tmp_path, 300), method="accelerated").run(4)
+    loop.controller.fail(loop.controller.next_job(loop.now), "no result")
+    assert loop.controller.setpoints(loop.now).told_on == {"backup": True}
+
+
+def test_a_tank_that_is_read_low_calls_the_unit_back_and_the_run_says_why(tmp_path):
+    loop = Loop(heating(tmp_path, 152, levels=QUARTERS), method="accelerated").run(13)
+    loop.controller.measure(Measurement(time=at(loop.now), soc={"tank": 0.96}))
+    assert loop.solve().told_on == {"backup": True}
+    # It holds 146 kWh, and 75 minutes at 120 kW take 150.
+    assert "an outage of boiler from 03:15 would leave 4 kWh unserved" in " ".join(loop.result("real_time").notes)
+
+
+def test_ride_through_counts_on_a_unit_from_when_it_could_be_running(tmp_path):
+    loop = Loop(heating(tmp_path, 241), method="accelerated").run(5)
+    margin = loop.result("intraday").margin
+    assert (margin.hours, margin.required_hours) == (4, 4)
+    assert np.isclose(margin.reserve_kwh["tank"], 200)
