@@ -198,10 +198,11 @@ def test_a_held_off_unit_is_called_back_when_intraday_fails(tmp_path):
 
 def test_a_tank_that_is_read_low_calls_the_unit_back_and_the_run_says_why(tmp_path):
     loop = Loop(heating(tmp_path, 152, levels=QUARTERS), method="accelerated").run(13)
-    loop.controller.measure(Measurement(time=at(loop.now), soc={"tank": 0.96}))
+    for seconds in (1, 2):  # So large a jump counts once a second reading bears it out.
+        loop.controller.measure(Measurement(time=at(loop.now + seconds), soc={"tank": 0.5}))
     assert loop.solve().told_on == {"backup": True}
-    # It holds 146 kWh, and 75 minutes at 120 kW take 150.
-    assert "an outage of boiler from 03:15 would leave 4 kWh unserved" in " ".join(loop.result("real_time").notes)
+    # It holds 76 kWh, and the hour until the unit runs may take 120.
+    assert "an outage of boiler from 03:15 would leave 44 kWh unserved" in " ".join(loop.result("real_time").notes)
 
 
 def test_ride_through_counts_on_a_unit_from_when_it_could_be_running(tmp_path):
