@@ -137,9 +137,18 @@ class Imbalance(Section):
 
 
 class Metered(OnOneBus):
-    """A device whose imports may carry a monthly peak charge, and may be bought a day ahead."""
+    """A device whose imports may carry a monthly peak charge."""
 
     peak_charge: PeakCharge | None = None
+
+
+class Traded(Metered):
+    """A device through which energy is bought and sold, perhaps a day ahead."""
+
+    import_price: Value
+    """Per kWh: a number or the name of a series."""
+    export_kw: Amount = 0.0
+    export_price: Value = 0.0
     imbalance: Imbalance | None = None
 
     def series_references(self) -> Iterator[tuple[tuple[str, ...], str, Quantity]]:
@@ -148,7 +157,7 @@ class Metered(OnOneBus):
         yield from ((("imbalance", key), value, "price") for key, value in prices if isinstance(value, str))
 
 
-class Supply(Metered):
+class Supply(Traded):
     """A grid feeder or a fuel main."""
 
     series_keys = {  # noqa: RUF012
@@ -160,12 +169,8 @@ class Supply(Metered):
     }
 
     type: Literal["supply"]
-    import_price: Value
-    """Per kWh: a number or the name of a series."""
     import_kw: Amount | None = None
     """Default: no limit."""
-    export_kw: Amount = 0.0
-    export_price: Value = 0.0
     connection_kw: NonNegative | None = None
     """A limit in both directions, besides `import_kw` and `export_kw`."""
     co2_kg_per_kwh: Amount = 0.0

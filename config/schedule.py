@@ -44,6 +44,8 @@ class RideThrough(Section):
     enabled: bool = True
     duration: Duration | None = None
     """How long each outage of the uncertainty set must be survived. Default: its own `duration`, or else 4h."""
+    errors: Literal["set", "persistent"] = "set"
+    """What a bridge allows for: the largest errors of the set, or as much of them as can build up in the time."""
 
 
 class Following(Section):

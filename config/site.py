@@ -9,7 +9,18 @@ from pydantic import Field, PrivateAttr
 
 from config.daemon import Daemon
 from config.device_types import AnyDevice
-from config.devices import Commitment, Equipment, Imbalance, Metered, PeakCharge, Quantity, Sheddable, SwapStation, Unit
+from config.devices import (
+    Commitment,
+    Equipment,
+    Imbalance,
+    Metered,
+    PeakCharge,
+    Quantity,
+    Sheddable,
+    SwapStation,
+    Traded,
+    Unit,
+)
 from config.errors import Problem
 from config.feeds import Feed
 from config.fields import Currency, NonNegative, Positive, Section, TimeZone
@@ -80,7 +91,7 @@ class Site(Section):
 
     @property
     def imbalances(self) -> dict[str, Imbalance]:
-        return {name: one.imbalance for name, one in self.devices_of(Metered).items() if one.imbalance}
+        return {name: one.imbalance for name, one in self.devices_of(Traded).items() if one.imbalance}
 
     @property
     def start_delays(self) -> dict[str, timedelta]:

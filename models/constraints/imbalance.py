@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from config.devices import Imbalance, Supply
+from config.devices import Imbalance, Traded
 from forecasts.grid import Vector
 from models.block import Block, PerStep, Recipe, range_of
 from models.conditions import Conditions
@@ -17,7 +17,7 @@ def is_nominated(name: str, conditions: Conditions) -> Vector:
     return ~np.isnan(conditions.nomination.get(name, np.full(len(conditions.grid), np.nan)))
 
 
-def costs(block: Block, supply: Supply, bought: PerStep, sold: PerStep, most_bought: Recipe) -> dict[str, PerStep]:
+def costs(block: Block, supply: Traded, bought: PerStep, sold: PerStep, most_bought: Recipe) -> dict[str, PerStep]:
     """import - export = nomination + short - long. A step with no nomination pays for what flows."""
     name, prices = block.name, supply.imbalance
     assert prices
@@ -48,7 +48,7 @@ def _may_cross(prices: Imbalance) -> bool:
 
 
 def _never_both(
-    block: Block, supply: Supply, prices: Imbalance, short: PerStep, long: PerStep, most_bought: Recipe
+    block: Block, supply: Traded, prices: Imbalance, short: PerStep, long: PerStep, most_bought: Recipe
 ) -> None:
     """A live feed or a member of the set may cross the prices. Being short and long at once would then earn money."""
     name = block.name

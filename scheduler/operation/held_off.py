@@ -41,5 +41,9 @@ def worst_series(site: Site, feeds: Feeds, grid: TimeGrid, now: float) -> dict[s
         for interval in errors.intervals if errors else ():
             fraction, amount = interval.size(up=sign > 0) if interval.budget else (0.0, 0.0)
             hard = np.maximum(hard, sign * np.maximum(fed + sign * (fraction * abs(fed) + amount), 0))
+        if site.schedule.ride_through.errors == "persistent" and newest is not fed:
+            # What is new in an error that persists with weight w has a share of sqrt(1 - w²) of its spread.
+            new = np.sqrt(1 - feeds.persistence(name, np.array(fine.edges[1:]) - now) ** 2)
+            hard = np.minimum(hard, sign * newest + new * (hard - sign * fed))
         worst[name] = sign * np.maximum.reduceat(hard, np.searchsorted(fine.edges, grid.edges[:-1]))
     return worst

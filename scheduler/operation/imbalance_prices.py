@@ -7,7 +7,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from config.devices import Supply
+from config.devices import Traded
 from config.errors import InputError, Problem
 from config.feeds import FileFeed
 from config.site import Site
@@ -67,7 +67,7 @@ def _crossed(site: Site, name: str, source: Source, span: Span) -> Iterator[Prob
 
 def _favourable(site: Site, source: Source, span: Span) -> Iterator[str]:
     """A warning for each supply on which a deviation can do better than having nominated what was taken."""
-    for name, supply in site.devices_of(Supply).items():
+    for name, supply in site.devices_of(Traded).items():
         if not (prices := supply.imbalance):
             continue
         own = [supply.import_price, *([supply.export_price] if supply.export_kw else [])]

@@ -31,6 +31,7 @@ def fit_memory(site: Site, memory: Memory) -> None:
     follow_renamed(site, memory.nominations)
     days = memory.plans if site.schedule.standby else {}
     memory.running = {day: running for day, running in memory.running.items() if day in days}
+    memory.timetable = memory.timetable.only(site.start_delays)
     orders.outages = {name: outage for name, outage in orders.outages.items() if name in site.devices}
     orders.pins = {name: pin for name, pin in orders.pins.items() if name in site.devices}
 

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from forecasts.feeds import Feeds
+from forecasts.grid import TimeGrid
 from scheduler.operation.controller import Controller
+from scheduler.operation.held_off import worst_series
 from scheduler.operation.measurement import Measurement
 from scheduler.operation.setpoints import Setpoints
 from scheduler.simulation.misbehaving_plant import plant_for
@@ -126,7 +128,7 @@ def test_a_unit_that_has_not_started_when_it_is_due_is_flagged(tmp_path):
     assert (plant.report(2, on={"engine": False}).flagged, plant.kw("engine")) == (["engine"], [0])
 
 
-def heating(folder, tank_kwh, delay="1h", levels=HOURLY, scale=1, **backup):
+def heating(folder, tank_kwh, delay="1h", levels=HOURLY, scale=1, errors="set", **backup):
     """Rooms that take 100 kW, or 120 kW at worst. The plan commits the wasteful backup against the boiler's outage."""
     commitment = {"min_load": 0.5, "start_cost": 0.1 * scale, "start_delay": delay, **backup}
     devices = {
@@ -140,7 +142,7 @@ def heating(folder, tank_kwh, delay="1h", levels=HOURLY, scale=1, **backup):
         "series": {"kw": {"intervals": [{"deviation": 0.2, "budget": 24}]}},
         "outages": {"devices": ["boiler"]},
     }
-    schedule = {**levels, "day_ahead": {"horizon": "12h"}}
+    schedule = {**levels, "day_ahead": {"horizon": "12h"}, "ride_through": {"errors": errors}}
     return site_with(folder, devices, {"kw": [100 * scale] * 48}, uncertainty=uncertainty, schedule=schedule)
 
 
@@ -181,6 +183,15 @@ def test_no_outage_at_any_step_sheds_load_with_the_worst_errors_on_top(tmp_path,
         hit.run(5)
         assert hit.shed_kwh == pytest.approx(0, abs=1e-6)
         assert hit.stored("tank").min() == pytest.approx(1, abs=1e-3), "The bridge takes all but 1 kWh"
+
+
+def test_errors_that_persist_build_up_from_the_last_reading(tmp_path):
+    site = heating(tmp_path, 100, errors="persistent")
+    feeds, hours = Feeds(site), TimeGrid((MIDNIGHT, MIDNIGHT + HOUR, MIDNIGHT + 2 * HOUR), "UTC")
+    assert worst_series(site, feeds, hours, MIDNIGHT)["kw"] == pytest.approx([120, 120]), "Nothing has been read"
+    feeds.observe(MIDNIGHT, {"kw": 90})
+    # With a fade of 4 h: 100 - 10 + 20 sqrt(1 - e^-0.5), and 100 - 10 e^-0.25 + 20 sqrt(1 - e^-1).
+    assert worst_series(site, feeds, hours, MIDNIGHT)["kw"] == pytest.approx([102.545, 108.113], abs=1e-3)
 
 
 def test_a_held_off_unit_is_told_to_start_as_soon_as_the_outage_is_known(tmp_path):
