@@ -11,6 +11,7 @@ def check(site_file: SiteArgument, as_json: JsonOption = False) -> None:
     """Check a site file and the files that it reads, and list every fault."""
     from scheduler.links.plc.checks import missing_requirements, unknown_points
     from scheduler.offline.checking import check_site
+    from scheduler.offline.savings import possible_savings
     from scheduler.reports.terminal import plain, warn
 
     try:
@@ -20,11 +21,12 @@ def check(site_file: SiteArgument, as_json: JsonOption = False) -> None:
             print_json({"ok": False, "problems": [asdict(problem) for problem in error.problems]})
         raise
     site = findings.site
+    savings = list(possible_savings(site.as_built()))
     warn(map(str, findings.warnings))
     if as_json:
         names = {"buses": list(site.buses), "devices": list(site.devices), "series": sorted(site.series_uses)}
         warnings = [asdict(warning) for warning in findings.warnings]
-        verdict = {"ok": True, "problems": [], "warnings": warnings}
+        verdict = {"ok": True, "problems": [], "warnings": warnings, "savings": [asdict(one) for one in savings]}
         print_json({**verdict, "name": site.name, **names, "understood": findings.understood})
         return
     kinds = Counter(device.type for device in site.devices.values())
@@ -38,4 +40,7 @@ def check(site_file: SiteArgument, as_json: JsonOption = False) -> None:
         lines.append(f"  {protocol}.{name}: {len(server.read)} points to read, {len(server.write)} to write")
     for source, understood in findings.understood.items():
         lines += [f"  {source}:", *(f"    {line}" for line in understood)]
+    if savings:
+        lines += ["It could cost less to run. `steadyhub backtest`, before and after, shows by how much."]
+        lines += [f"  {saving}" for saving in savings]
     print("\n".join(map(plain, lines)))

@@ -36,6 +36,12 @@ def write_site(directory: Path) -> Path:
     document["feeds"] = {"forecast": {"type": "profile", "series": {name: day[name].values.tolist() for name in day}}}
     for supply, kg_per_kwh in {"grid": 0.6, "gas_main": 0.2}.items():
         document["devices"][supply]["co2_kg_per_kwh"] = kg_per_kwh
+    for device in document["devices"].values():
+        if "commitment" in device:
+            device["commitment"]["start_delay"] = "30min"
+        if "initial_soc" in device:
+            device["end_soc"] = "auto"
+    document["schedule"]["day_ahead"]["objective"] = "secure"
     # Short solves keep the fast clock moving, and short retention keeps the temporary folder small.
     document["schedule"]["day_ahead"].update(time_limit_seconds=60, recommit_time_limit_seconds=10)
     document["daemon"] = {"retention": {"runs": "1d", "history": "7d"}}

@@ -13,9 +13,9 @@ from models.rolling.outlook import Leeway
 from models.rolling.ramps import CEILING
 from models.rolling.trajectory import LONG_AGO_HOURS
 from scheduler.operation.memory import Memory
-from scheduler.operation.tracker import step_at
+from scheduler.operation.tracker import ready_at, step_at
 from scheduler.operation.unit_limits import UnitLimits
-from scheduler.operation.units import SLACK_SECONDS, keep_minimum_times, minimum_seconds, ready_at, timed_units
+from scheduler.operation.units import SLACK_SECONDS, keep_minimum_times, minimum_seconds, timed_units
 
 
 def initial_state(state: PlantState, units: dict[str, UnitLimits], now: float, grid: TimeGrid) -> PlantState:

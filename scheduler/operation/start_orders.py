@@ -10,9 +10,8 @@ from models.rolling.trajectory import Trajectory
 from scheduler.operation.jobs import JobResult
 from scheduler.operation.memory import Memory
 from scheduler.operation.timetable import spans_of, within
-from scheduler.operation.tracker import next_edge, step_at
+from scheduler.operation.tracker import next_edge, ready_at, step_at
 from scheduler.operation.unit_limits import UnitLimits
-from scheduler.operation.units import ready_at
 
 
 def starting_units(site: Site, memory: Memory, now: float, running: dict[str, bool]) -> dict[str, int]:

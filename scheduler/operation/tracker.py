@@ -18,6 +18,8 @@ from scheduler.operation.readings import Reading, Readings
 from scheduler.operation.units import SLACK_SECONDS
 
 InForce = Callable[[float], Trajectory | None]
+# No order goes out on the very edge of a step. One that is this soon after it counts from there.
+_ORDER_SECONDS = 10
 
 
 @dataclass
@@ -119,6 +121,12 @@ def step_at(site: Site, moment: float) -> TimeGrid:
 def next_edge(site: Site, moment: float) -> int:
     """The first edge of a real-time step at or after a moment."""
     return step_at(site, math.ceil(moment - SLACK_SECONDS) - 1).end
+
+
+def ready_at(site: Site, name: str, ordered_at: float) -> float:
+    """From when a unit with a start delay may be given output."""
+    edge = step_at(site, ordered_at).start
+    return (edge if ordered_at <= edge + _ORDER_SECONDS else ordered_at) + site.start_delays[name].total_seconds()
 
 
 def carry(

@@ -9,8 +9,8 @@ from models.block import first_value
 from models.conditions import Conditions
 from models.rolling.ramps import min_load_share
 from scheduler.operation.ordered import NOISE, StepLevels
-from scheduler.operation.tracker import Tracker, next_edge, step_at
-from scheduler.operation.units import minimum_seconds, ready_at, start_seconds
+from scheduler.operation.tracker import Tracker, next_edge, ready_at, step_at
+from scheduler.operation.units import minimum_seconds, start_seconds
 
 
 @dataclass(frozen=True)

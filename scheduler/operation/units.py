@@ -12,7 +12,6 @@ from models.rolling.outlook import shortest_stop
 
 # Hours are added up in floating point.
 SLACK_SECONDS = 1e-3
-_ORDER_SECONDS = 10
 
 
 def minimum_seconds(commitment: Commitment | None, on: bool) -> float:
@@ -24,11 +23,6 @@ def start_seconds(site: Site, name: str) -> float:
     """How long a device may take to start or stop. Nothing for one with no commitment."""
     unit = site.committed_units.get(name)
     return unit.commitment.start_time.total_seconds() if unit and unit.commitment else 0.0
-
-
-def ready_at(site: Site, name: str, ordered_at: float) -> float:
-    """From when a unit with a start delay may be given output. An order never goes out on the very edge of a step."""
-    return ordered_at + site.start_delays[name].total_seconds() - _ORDER_SECONDS
 
 
 def timed_units(site: Site) -> list[str]:

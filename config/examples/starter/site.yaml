@@ -34,9 +34,10 @@ devices:
     outputs: {power: 0.36, heat: 0.5}  # kW out per kW in
     capacity_kw: 150                   # of the first output, unless `rated_on` names another bus
     running_cost: 0.02
-    commitment:                        # switched on and off by the day-ahead plan
+    commitment:                        # it is switched on and off
       min_load: 0.5
       start_cost: 8
+      start_delay: 15min               # from the order to the first output; it then runs only when it is needed
   boiler: {type: converter, input: gas, outputs: {heat: 0.92}, capacity_kw: 300}
   heat_pump: {type: converter, input: power, outputs: {heat: 3.2}, capacity_kw: 160}
 
@@ -49,7 +50,8 @@ devices:
     charge_efficiency: 0.95
     discharge_efficiency: 0.95
     min_soc: 0.1
-    initial_soc: 0.5                   # it also ends each day at or above this level
+    initial_soc: 0.5
+    end_soc: auto                      # each day ends at the level that suits the next
     throughput_cost: 0.01              # wear, per kWh in or out
   tank:
     type: storage
@@ -60,6 +62,7 @@ devices:
     charge_efficiency: 0.98
     discharge_efficiency: 0.98
     initial_soc: 0.5
+    end_soc: auto
 
   # `shed_price` is what one kWh costs you if it is not served.
   power_load: {type: load, bus: power, demand_kw: power_kw, shed_price: 5}
@@ -115,8 +118,8 @@ uncertainty:
     devices: [boiler, heat_pump]
     simultaneous: 1                    # at most one of them is out
 
-# These are the defaults.
 schedule:
-  day_ahead: {at: "18:00", step: 1h}
+  # `secure` minimises tomorrow's cost under the forecast, plus the load that the worst case would lose.
+  day_ahead: {at: "18:00", step: 1h, objective: secure}
   intraday: {every: 15min, step: 15min, horizon: 4h}
   real_time: {every: 5min, step: 5min, horizon: 1h}

@@ -105,3 +105,29 @@ def test_a_site_that_is_only_planned_is_checked_against_its_history(site):
 def test_an_unused_bus_is_only_a_warning(site):
     edit(site, "buses:\n", "buses:\n  steam: {carrier: heat}\n")
     assert [warning.place for warning in check_site(site).warnings] == ["buses.steam"]
+
+
+def test_check_names_the_keys_that_would_save_money_until_they_are_stated(site):
+    def places(path):
+        return [saving["place"] for saving in json.loads(invoke("check", path, "--json"))["savings"]]
+
+    assert places(example_site("starter")) == []
+    assert places(site) == ["schedule.day_ahead", "devices.chp.commitment", "devices.battery", "devices.tank"]
+    assert "`end_soc: auto`" in invoke("check", site)
+    edit(site, "day_ahead: {", "day_ahead: {objective: worst_case, ")
+    assert "schedule.day_ahead" not in places(site)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("capacity_kw: 300}", "capacity_kw: 300, start_delay: 1h}", ["devices.boiler.start_delay", "commitment"]),
+        ("end_soc: auto  ", "end_soc: 0.05  ", ["devices.battery", "`end_soc` is 0.05", "`min_soc` 0.1"]),
+        ("export_kw: 150", "imbalance: {buy_price: 0.1, sell_price: 0.2}", ["devices.grid.imbalance", "`sell_price`"]),
+    ],
+)
+def test_a_misplaced_or_impossible_setting_is_named(tmp_path, old, new, words):
+    edit(path := shutil.copyfile(example_site("starter"), tmp_path / "site.yaml"), old, new)
+    with pytest.raises(InputError) as raised:
+        check_site(path)
+    assert [word for word in words if word not in str(raised.value)] == []

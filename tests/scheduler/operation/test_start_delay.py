@@ -56,6 +56,8 @@ def test_a_plant_gives_nothing_until_a_unit_has_been_told_on_for_its_delay(tmp_p
     ("dear", "keys", "expected"),
     [
         ((4, 5), {}, "00ss110000"),
+        ((4, 5), {"delay": "1s"}, "000s110000"),
+        ((4, 5), {"delay": "61min"}, "00ss110000"),
         ((0, 1, 2, 3), {}, "ss11000000"),
         # A stop and a new start take three hours, so it runs through two and stops for three.
         ((2, 5), {}, "ss11110000"),
