@@ -1,9 +1,10 @@
 """Re-solves the rest of the plans from the present, for the stores' levels and values and for the units to run."""
 
+from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import partial
-from typing import Any
 
 from config.errors import NoResultError
 from config.site import Site
@@ -20,6 +21,7 @@ from models.rolling.trajectory import LONG_AGO_HOURS, Trajectory
 from models.solving.deadline import NEVER, Deadline
 from models.solving.dispatch import options_for
 from models.solving.linear import LinearProgram
+from models.solving.precision import SolverError
 from models.solving.program import Program, compile_site
 from models.solving.readout import read_schedule
 from models.solving.solver import PLAIN_BRANCHING, Solver
@@ -53,12 +55,20 @@ class Outlook:
 
 def look_ahead(site: Site, outlook: Outlook, deadline: Deadline = NEVER) -> Trajectory:
     """Choose the units, and solve the LP relaxation, whose duals value stored energy and guide the levels below."""
-    conditions, is_choosing = outlook.conditions, bool(outlook.standby or outlook.leeway)
-    if is_choosing:
-        # What is left of a minimum time is in the commitment and the leeway.
-        units = {name: UnitState(unit.on, LONG_AGO_HOURS) for name, unit in conditions.state.units.items()}
-        conditions = replace(conditions, commitment=None, state=replace(conditions.state, units=units), first_start={})
-        site = site.with_keys({name: {"commitment": _minimum_times(site, name)} for name in site.committed_units})
+    if not (outlook.standby or outlook.leeway):
+        return _solve(site, outlook, outlook.conditions, deadline)
+    # What is left of a minimum time is in the commitment and the leeway.
+    state = outlook.conditions.state
+    state = replace(state, units={name: UnitState(unit.on, LONG_AGO_HOURS) for name, unit in state.units.items()})
+    conditions = replace(outlook.conditions, commitment=None, state=state, first_start={})
+    if outlook.leeway:
+        # A pin or an outage may cut a minimum time short, which the model cannot. The levels below keep the others.
+        with suppress(SolverError):
+            return _solve(_with_minimum_times(site, outlook.leeway), outlook, conditions, deadline)
+    return _solve(_with_minimum_times(site, ()), outlook, conditions, deadline)
+
+
+def _solve(site: Site, outlook: Outlook, conditions: Conditions, deadline: Deadline) -> Trajectory:
     extensions: tuple[Extension, ...] = ()
     if outlook.midnight is not None:
         conditions, extensions = with_midnight_target(conditions, outlook.midnight), (meet_midnight_target,)
@@ -69,7 +79,7 @@ def look_ahead(site: Site, outlook: Outlook, deadline: Deadline = NEVER) -> Traj
     program = compile_site(site, conditions.grid, options_for(conditions, (*extensions, *bridges)))
     inputs = program.inputs(bridged)
     problem = program.bind(inputs)
-    if is_choosing:
+    if outlook.standby or outlook.leeway:
         chosen = _chosen_units(program, conditions, outlook, deadline)
         problem = _with_units(program, problem, {name: Leeway(on, on) for name, on in chosen.items()})
     solution = Solver(problem.relaxed()).solve(deadline).require("outlook for the day")
@@ -90,13 +100,16 @@ def shortest_stop(site: Site, name: str) -> timedelta:
     return max(down, delay + site.schedule.real_time.step) if delay else down
 
 
-def _minimum_times(site: Site, name: str) -> Any:
-    """A unit with no start delay needs none: if it has any, it keeps the plan's commitment, which respects them."""
-    commitment = site.committed_units[name].commitment
-    assert commitment
-    if name in site.start_delays:
-        return commitment.model_copy(update={"min_down_time": shortest_stop(site, name)})
-    return commitment.model_copy(update={"min_up_time": None, "min_down_time": None})
+def _with_minimum_times(site: Site, units: Collection[str]) -> Site:
+    """Only some units have any. One with no start delay keeps the plan's commitment, which respects its own."""
+    untimed = site.with_commitments(lambda _: {"min_up_time": None, "min_down_time": None})
+    timed = {name: one for name in units if (one := site.committed_units[name].commitment)}
+    return untimed.with_keys(
+        {
+            name: {"commitment": one.model_copy(update={"min_down_time": shortest_stop(site, name)})}
+            for name, one in timed.items()
+        }
+    )
 
 
 def _with_units(program: Program, problem: LinearProgram, leeway: dict[str, Leeway]) -> LinearProgram:

@@ -107,6 +107,14 @@ def test_a_unit_that_is_back_from_an_outage_starts_afresh(tmp_path):
     assert not loop.controller.memory.tracker.not_following
 
 
+def test_an_outage_may_cut_the_minimum_up_time_of_an_ordered_start_short(tmp_path):
+    devices = engine(min_up_time="3h")
+    loop = Loop(site_with(tmp_path, devices, prices(2, 3, 4))).run(1)
+    devices["engine"]["maintenance"] = [{"from": at(MIDNIGHT + 3 * HOUR), "to": at(MIDNIGHT + 6 * HOUR)}]
+    loop.controller.replace_site(site_with(tmp_path, devices, prices(2, 3, 4)))
+    assert told(loop.run(4)) == "ss100"
+
+
 def test_an_order_survives_a_restart(tmp_path):
     site = site_with(tmp_path, engine(), prices(2, 3))
     loop = Loop(site).run(1)
