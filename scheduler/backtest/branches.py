@@ -22,7 +22,8 @@ from scheduler.operation.jobs import JobResult
 from scheduler.operation.merit import bus_prices
 
 _MOST_DAYS_TO_REJOIN = 2
-_SAME_LEVEL = 0.02
+# Of a store's capacity. One percent can be enough to tip the decision to start a unit.
+_SAME_LEVEL = 0.001
 _HINDSIGHT_MARGIN_DAYS = 1
 
 
