@@ -7,7 +7,7 @@ cases is cheap and proving them worst is not, so the master is fed until it stop
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from threading import Event
 from typing import Literal
@@ -59,11 +59,13 @@ class RobustResult:
 
 
 @dataclass(frozen=True)
-class _Candidate:
+class Candidate:
     decisions: Decisions
     fixed_cost: float
     subproblems: list[Subproblem]
     weights: list[float]
+    is_searched: bool
+    """Whether the search for its bad cases ended before the deadline."""
 
     def _total(self, costs: list[float]) -> float:
         return self.fixed_cost + float(np.dot(self.weights, costs))
@@ -77,6 +79,9 @@ class _Candidate:
         """The proven bound, or the worst known cost if that is higher, as a case is solved only to a gap."""
         return max(self._total([subproblem.upper for subproblem in self.subproblems]), self.cost)
 
+    def solve_worst(self) -> list[ScenarioCost]:
+        return [subproblem.solve_worst() for subproblem in self.subproblems]
+
 
 def solve_robust(
     periods: Sequence[Period],
@@ -84,6 +89,7 @@ def solve_robust(
     first_stage: FirstStage | None = None,
     progress: Callable[[Progress], None] | None = None,
     earlier: Sequence[tuple[int, Scenario]] = (),
+    outer_loop: "type[OuterLoop] | None" = None,
 ) -> RobustResult:
     """Solve the robust problem. `earlier` holds likely bad scenarios, in the set or not, with their periods' numbers.
 
@@ -93,7 +99,7 @@ def solve_robust(
     deadline = Deadline.after(settings.time_limit).unless(interrupted)
     with ThreadPoolExecutor(settings.threads) as pool, ThreadPoolExecutor(1) as foreground:
         search = SearchSettings(pool, deadline, max(settings.gap, SMALLEST_GAP) / 10, settings.method == "textbook")
-        loop = _OuterLoop(periods, first_stage or FirstStage(), settings, search, progress)
+        loop = (outer_loop or OuterLoop)(periods, first_stage or FirstStage(), settings, search, progress)
         result = foreground.submit(loop.run, earlier)
         try:
             return result.result()
@@ -104,7 +110,14 @@ def solve_robust(
             interrupted.set()
 
 
-class _OuterLoop:
+def _key_of(decisions: Decisions) -> bytes:
+    return b"".join(values.tobytes() for values in decisions.values())
+
+
+class OuterLoop:
+    search_share = 0.5
+    """Of the time limit. With no upper bound by then, getting one comes before improving the decisions."""
+
     def __init__(
         self,
         periods: Sequence[Period],
@@ -119,19 +132,20 @@ class _OuterLoop:
         self._gap, self._progress = max(settings.gap, SMALLEST_GAP), progress
         self._master = Master(periods, first_stage)
         self._negligible = NEGLIGIBLE * self._master.money
-        self._candidates: dict[bytes, _Candidate] = {}
+        self._starts = [[period.errors.base] for period in periods]
+        """Per period, errors to climb from until the master holds some."""
+        self._candidates: dict[bytes, Candidate] = {}
         self._master_gap, self._was_cut_short = _MASTER_SHARE * self._gap, False
-        # With no upper bound by then, getting one comes before improving the decisions.
-        self._half_time = deadline.within(deadline.remaining / 2)
+        self._last_call = deadline.within(self.search_share * deadline.remaining)
         self._history: list[Progress] = []
         self._lower, self._iterations = -np.inf, 0
 
     @property
-    def _cheapest(self) -> _Candidate:
+    def _cheapest(self) -> Candidate:
         return min(self._candidates.values(), key=lambda candidate: candidate.cost)
 
     @property
-    def _best(self) -> _Candidate:
+    def _best(self) -> Candidate:
         return min(self._candidates.values(), key=lambda candidate: (candidate.upper, candidate.cost))
 
     @property
@@ -173,7 +187,7 @@ class _OuterLoop:
                 self._prove(candidate, slack)
             elif self._cheapest.cost - self._lower <= 2 * _MASTER_SHARE * self._slack_at(self._lower):
                 self._prove(candidate := self._cheapest, self._target - candidate.cost)
-            elif self._half_time.passed and np.isinf(self._best.upper):
+            elif self._last_call.passed and np.isinf(self._best.upper):
                 self._prove(candidate := self._cheapest, self._slack_at(candidate.cost))
             elif self._update_master(candidate):
                 candidate = self._propose()
@@ -182,46 +196,59 @@ class _OuterLoop:
             else:
                 # The solver's tolerances keep the master from getting any nearer.
                 break
-        return self._result()
+        return self._result(self._best)
 
-    def _propose(self) -> _Candidate:
+    def _propose(self, confirm: bool = True) -> Candidate:
         """Solve the master, and look for bad cases under its decisions."""
         start = self._cheapest.decisions if self._candidates else None
-        deadline = self._deadline if np.isfinite(self._upper) else self._half_time
-        proposal = self._master.solve(deadline, self._master_gap, start, self._upper)
+        deadline = self._deadline if np.isfinite(self._upper) else self._last_call
+        proposal = self._master.solve(deadline, self._master_gap, start, self._upper, confirm)
         self._was_cut_short = not proposal.is_complete
         self._iterations += 1
         # The master only grows, so decisions that it now finds cheaper than an earlier bound refute that bound.
         self._lower = max(self._lower, proposal.lower) if self._lower <= proposal.cost else proposal.lower
-        if proposal.decisions is None:
-            return self._cheapest
-        key = b"".join(values.tobytes() for values in proposal.decisions.values())
-        if key not in self._candidates:
+        return self._cheapest if proposal.decisions is None else self._consider(proposal.decisions)
+
+    def _knows(self, decisions: Decisions) -> bool:
+        return _key_of(decisions) in self._candidates
+
+    def _consider(self, decisions: Decisions) -> Candidate:
+        if (key := _key_of(decisions)) not in self._candidates:
             self._report(Activity.SEARCH)
-            self._candidates[key] = self._examine(proposal.decisions)
+            self._candidates[key] = self._examine(decisions)
+            if self._may_win(self._candidates[key]):
+                self._candidates[key].solve_worst()
         self._report(Activity.DESIGN if self._first_stage.keys else Activity.COMMITMENT)
         return self._candidates[key]
 
-    def _examine(self, decisions: Decisions) -> _Candidate:
-        subproblems = [Subproblem(period, decisions, self._search) for period in self._periods]
-        for subproblem, scenarios in zip(subproblems, self._master.scenarios, strict=True):
-            subproblem.search([scenario.shift for scenario in scenarios])
-        weights = [period.weight for period in self._periods]
-        return _Candidate(decisions, self._first_stage.cost_of(decisions), subproblems, weights)
+    def _may_win(self, candidate: Candidate) -> bool:
+        """Whether its worst cases are worth solving with whole modes at once."""
+        return True
 
-    def _update_master(self, candidate: _Candidate) -> bool:
+    def _examine(self, decisions: Decisions) -> Candidate:
+        subproblems = [Subproblem(period, decisions, self._search) for period in self._periods]
+        for subproblem, starts, scenarios in zip(subproblems, self._starts, self._master.scenarios, strict=True):
+            subproblem.search([*starts, *(scenario.shift for scenario in scenarios)])
+        weights = [period.weight for period in self._periods]
+        return Candidate(
+            decisions, self._first_stage.cost_of(decisions), subproblems, weights, not self._deadline.passed
+        )
+
+    def _update_master(self, candidate: Candidate) -> bool:
         """Add a candidate's worst cases to the master, or else tighten its gap. False if neither is left to do."""
         is_changed = False
         negligible = self._slack_at(self._lower) * _MASTER_SHARE / 2 / sum(candidate.weights)
         for number, subproblem in enumerate(candidate.subproblems):
             worst = subproblem.solve_worst()
+            if self._periods[number].conditions.loss_only and worst.cost <= negligible:
+                continue
             modes_matter = self._master.holds(number, worst.scenario) and worst.cost - worst.relaxed > negligible
             is_changed |= self._master.add(number, worst.scenario, modes_matter or self._search.textbook)
         if not is_changed and not self._was_cut_short:
             self._master_gap /= 4
         return is_changed or self._master_gap > SMALLEST_GAP / 1000
 
-    def _prove(self, candidate: _Candidate, slack: float) -> None:
+    def _prove(self, candidate: Candidate, slack: float) -> None:
         """One round of attempts to bring the candidate's upper bound within `slack` of its known cost."""
         # A period with one member needs no share of the slack.
         uncertain = [period.weight for period in self._periods if not period.is_certain]
@@ -247,10 +274,10 @@ class _OuterLoop:
         list(self._search.pool.map(lambda pair: attempt(*pair), unproven))
         self._report(Activity.PROOF)
 
-    def _result(self) -> RobustResult:
-        best = self._best
-        worst = [subproblem.solve_worst() for subproblem in best.subproblems]
+    def _result(self, best: Candidate) -> RobustResult:
+        worst = best.solve_worst()
         bounds, history = self._bounds(), tuple(self._history)
+        bounds = replace(bounds, upper=float(best.upper) if np.isfinite(best.upper) else None)
         status: Literal["optimal", "time_limit"] = "optimal" if self._is_proven else "time_limit"
         uppers = [max(subproblem.upper, subproblem.worst.cost) for subproblem in best.subproblems]
         return RobustResult(status, bounds, best.decisions, best.cost, worst, uppers, self._iterations, history)

@@ -13,11 +13,12 @@ from models.catalogue import devices_in
 from models.interface import DispatchClass
 from models.robust.errors import Adversary
 from models.robust.inner import InnerLoop
+from models.robust.loss_search import QUICK, THOROUGH, Effort, search_loss
 from models.robust.operation import Operation, ScenarioCost
 from models.robust.outages import Outage, union
 from models.robust.period import Scenario
 from models.robust.rules.bounds import RuleBounds
-from models.robust.windows import windows
+from models.robust.rules.lifting import lifted
 from models.solving.deadline import Deadline
 from models.solving.precision import SolverError, contradicts
 
@@ -44,12 +45,17 @@ class Contingency:
         self.family, self._intact, self._settings, self._errors = family, intact, settings, intact.period.errors
         self._inner: InnerLoop | None = None
         self.worst = ScenarioCost(Scenario(union(family), self._errors.base), -np.inf, -np.inf, -np.inf)
+        self.found: list[ScenarioCost] = []
+        """The members that climbs on loss have met."""
+        self._is_loss = intact.period.conditions.loss_only
         self._uppers, self._has_restarted = [upper], False
         self._best_adaptive: tuple[float, ScenarioCost | None] = np.inf, None
         adaptive: list[Attempt] = [partial(self._try_adaptive_storage, 0), partial(self._try_adaptive_storage, 1)]
-        if len(devices_in(intact.period.site, DispatchClass.STORAGE)) > _MANY_STORES:
+        if has_many_stores := len(devices_in(intact.period.site, DispatchClass.STORAGE)) > _MANY_STORES:
             adaptive = [self._try_sparse_storage, *(adaptive if self.is_single else [])]
         cheap: list[Attempt] = [self._try_static_storage, self._restart_climbing, *adaptive]
+        if self._is_loss and len(self._errors.size):
+            cheap[1:1] = [partial(self._search_loss, THOROUGH), partial(self._try_lifted, not has_many_stores)]
         dear: list[Attempt] = [self._try_anticipative, self._try_branching] if self.is_single else []
         self.attempts = [] if settings.textbook else [*cheap, *dear]
         """What is still to be tried before the inner loop, cheapest first."""
@@ -74,19 +80,25 @@ class Contingency:
         """Free the solver until it is needed again: there may be thousands of contingencies."""
         self.__dict__.pop("_operation", None)
 
-    def screen(self, members: Sequence[Vector], corners: Sequence[Vector] = ()) -> None:
-        """Make a first estimate of the worst error. `corners` are extremes that show where a flat cost rises."""
+    def screen(self, members: Sequence[Vector]) -> None:
+        """Make a first estimate of the worst error."""
         if self._settings.textbook or self._settings.deadline.passed:
             self.worst = self._operation.estimate(members[-1])
+        elif self._is_loss and len(self._errors.size):
+            self.worst = self._operation.estimate(members[-1])
+            self._search_loss(QUICK, np.inf, self._settings.deadline)
         else:
             self._climb([members[-1], *self._errors.reach] if len(self._errors.size) else members[-1:])
-            for corner in corners:
-                self._climb_towards(corner)
 
-    def _climb_towards(self, corner: Vector) -> None:
-        cost, prices = self._operation.priced(corner)
-        if cost > self.worst.cost and not self._settings.deadline.passed:
-            self._climb([corner, *windows(self._errors, corner, prices)])
+    def _search_loss(self, effort: Effort, threshold: float, deadline: Deadline) -> None:
+        for outcome in search_loss(self._operation, effort, deadline):
+            self._note(outcome)
+
+    def _note(self, outcome: ScenarioCost) -> None:
+        if self._is_loss:
+            self.found.append(outcome)
+        if outcome.cost > self.worst.cost + 1e-9 * abs(outcome.cost):
+            self.worst = outcome
 
     def solve_worst(self) -> ScenarioCost:
         """The worst known member, solved with whole modes."""
@@ -123,9 +135,7 @@ class Contingency:
     def _climb(self, starts: Iterable[Vector]) -> None:
         adversary = Adversary(self._errors)
         for start in starts:
-            outcome = self._operation.climb(start, adversary)
-            if outcome.cost > self.worst.cost + 1e-9 * abs(outcome.cost):
-                self.worst = outcome
+            self._note(self._operation.climb(start, adversary))
             if self._settings.deadline.passed:
                 break
 
@@ -147,8 +157,24 @@ class Contingency:
     def _rules(self, pattern: ScenarioCost) -> RuleBounds:
         return RuleBounds(self._operation.recourse(pattern, "netted"), self._errors)
 
+    @cached_property
+    def _scarce_pattern(self) -> ScenarioCost:
+        """Operation at the corner of scarcity. Where nothing is lost the modes are arbitrary, and would bind a rule."""
+        return self._operation.solve(self._intact.period.corners[0], self._settings.gap)
+
     def _try_static_storage(self, threshold: float, deadline: Deadline) -> None:
-        self._uppers.append(self._rules(self.solve_worst()).static_storage(deadline))
+        pattern = self._scarce_pattern if self._is_loss else self.solve_worst()
+        self._uppers.append(self._rules(pattern).static_storage(deadline))
+
+    def _try_lifted(self, stores_answer: bool, threshold: float, deadline: Deadline) -> None:
+        recourse = self._operation.recourse(self._scarce_pattern, "netted")
+        if not recourse.prices.nnz:
+            recourse, slices, corner = lifted(recourse, self._errors, self._intact.period.scarce_signs)
+            rules = RuleBounds(recourse, slices)
+            if stores_answer:
+                self._uppers.append(rules.adaptive_storage([corner], self.upper, deadline))
+            else:
+                self._uppers.append(rules.static_storage(deadline))
 
     def _try_sparse_storage(self, threshold: float, deadline: Deadline) -> None:
         self._uppers.append(self._rules(self.solve_worst()).sparse_storage(self._samples, deadline))

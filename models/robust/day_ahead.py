@@ -14,6 +14,7 @@ from models.robust.ccg import RobustResult, Settings, solve_robust
 from models.robust.loss import secure_periods, without_uncertainty
 from models.robust.operation import Operation, ScenarioCost
 from models.robust.period import Period, Scenario
+from models.robust.secure import LOSS, SecureLoop
 from models.schedule import PENALTY_KINDS, Bounds, DayAheadPlan, Loss, Progress, Schedule, WorstCase
 from models.solving.deadline import Deadline
 from models.solving.dispatch import dispatch, options_for
@@ -24,8 +25,8 @@ from models.solving.solver import PLAIN_BRANCHING, Solver
 # The schedule under the forecast gets the time that the search left, within these limits.
 _SCHEDULE_SECONDS = (2, 30)
 _FINE_GAP = 1e-5
-# Of the time limit, for the deterministic plan with which a secure one is compared.
-_DETERMINISTIC_SHARE = 0.2
+# Of a secure plan's time limit: for the deterministic plan with which it is compared, and for its schedules.
+_DETERMINISTIC_SHARE, _FINISHING_SHARE = 0.2, 0.05
 
 
 def plan_day(
@@ -77,33 +78,47 @@ def _plan_securely(
 ) -> DayAheadPlan:
     """Minimise the cost under the forecast plus the worst case of the least loss."""
     forecast, losing = periods = secure_periods(full)
-    deterministic_cost = _deterministic_cost(forecast, deadline.within(_DETERMINISTIC_SHARE * deadline.remaining))
-    settings = replace(settings, time_limit=None if settings.time_limit is None else deadline.remaining)
-    scenarios = [(1, _as_scenario(losing, worst)) for worst in earlier]
-    result = solve_robust(periods, settings, progress=progress, earlier=scenarios)
-    schedule, bounds = _checked_schedule(forecast, result, deadline), result.bounds
-    worst, proven = result.worst[1], max(result.uppers[1], 0.0)
+    reserve = min(_FINISHING_SHARE * deadline.remaining, _SCHEDULE_SECONDS[0])
+    deterministic_cost = _deterministic_cost(forecast, _DETERMINISTIC_SHARE * deadline.remaining)
+    if settings.time_limit is not None:
+        settings = replace(settings, time_limit=max(deadline.remaining - reserve, 0.0))
+    scenarios = [(LOSS, _as_scenario(losing, worst)) for worst in earlier]
+    loop = None if settings.method == "textbook" else SecureLoop
+    result = solve_robust(periods, settings, progress=progress, earlier=scenarios, outer_loop=loop)
+
+    spare = Deadline.after(float(np.clip(deadline.remaining, reserve, _SCHEDULE_SECONDS[1])))
+    schedule, bounds = _schedule(forecast, _committed(forecast, result), spare), result.bounds
+    worst, proven = result.worst[LOSS], max(result.uppers[LOSS], 0.0)
     if bounds.upper is not None and not full.conditions.targets:
         bounds = _with_upper(bounds, schedule.cost + proven, forecast, result)
+    # The schedule is solved to a gap of its own, which does not undo a proof.
+    allowed = max(settings.gap, SMALLEST_GAP) + (SMALLEST_GAP if result.status == "optimal" else 0.0)
     least = worst.schedule(losing)
-    parts = {kind: total for kind, money in least.costs.items() if kind in PENALTY_KINDS and (total := money.sum()) > 0}
-    loss = Loss(max(worst.cost, 0.0), proven if np.isfinite(proven) else None, parts)
+    parts = {kind: float(money.sum()) for kind, money in least.costs.items() if kind in PENALTY_KINDS}
+    parts = {kind: money for kind, money in parts.items() if money > bounds.negligible}
     operation = Operation(full, result.decisions, worst.scenario.outage, deadline)
     priced = operation.solve(full.components_of(worst.scenario.shift, losing), max(settings.gap, SMALLEST_GAP) / 10)
-    status = "optimal" if bounds.gap is not None and bounds.gap <= settings.gap else result.status
-    worst_case = _describe(full, priced, least.shed_kwh)
-    plan = DayAheadPlan(status, bounds, schedule, worst_case, result.iterations, 0.0, result.history)
-    return replace(plan, loss=loss, deterministic_cost=deterministic_cost)
+    return DayAheadPlan(
+        "optimal" if bounds.gap is not None and bounds.gap <= allowed else "time_limit",
+        bounds,
+        schedule,
+        _describe(full, priced, least.shed_kwh),
+        result.iterations,
+        0.0,
+        result.history,
+        loss=Loss(max(worst.cost, 0.0), proven if np.isfinite(proven) else None, parts),
+        deterministic_cost=deterministic_cost,
+    )
 
 
 _PLANNERS = {"worst_case": _plan_for_worst_case, "secure": _plan_securely}
 
 
-def _deterministic_cost(forecast: Period, deadline: Deadline) -> float | None:
+def _deterministic_cost(forecast: Period, seconds: float) -> float | None:
     """What the plan for the forecast alone costs. None if it cannot be solved in time."""
     program = forecast.program
     inputs = program.inputs(forecast.conditions)
-    solution = Solver(program.bind(inputs), **PLAIN_BRANCHING).solve(deadline, _FINE_GAP)
+    solution = Solver(program.bind(inputs), **PLAIN_BRANCHING).solve(Deadline.after(seconds), _FINE_GAP)
     if solution.status != "optimal":
         return None
     return read_schedule(program, forecast.conditions.grid, inputs, solution.values).cost
@@ -119,11 +134,14 @@ def _with_upper(bounds: Bounds, upper: float, forecast: Period, result: RobustRe
     return replace(bounds, upper=upper) if upper >= bounds.lower else bounds
 
 
+def _committed(period: Period, result: RobustResult) -> Conditions:
+    commitment = period.conditions.commitment or {name: on for (name, _), on in result.decisions.items()}
+    return replace(period.conditions, commitment=commitment)
+
+
 def _checked_schedule(period: Period, result: RobustResult, deadline: Deadline) -> Schedule:
-    """The schedule under the forecast. Raises SolverError if it refutes the bound on the first period."""
-    conditions, upper = period.conditions, result.uppers[0]
-    commitment = conditions.commitment or {name: on for (name, _), on in result.decisions.items()}
-    committed = replace(conditions, commitment=commitment)
+    """The schedule under the forecast. Raises SolverError if it refutes the upper bound."""
+    committed, upper = _committed(period, result), result.uppers[0]
     schedule = _schedule(period, committed, Deadline.after(float(np.clip(deadline.remaining, *_SCHEDULE_SECONDS))))
     if _is_above(schedule, upper, period):
         schedule = _schedule(period, committed, Deadline.after(_SCHEDULE_SECONDS[1]), gap=0)

@@ -8,11 +8,13 @@ import numpy as np
 
 from forecasts.grid import Vector
 from models.block import Key, Role
+from models.robust.cuts import Cut
 from models.robust.period import Decisions, Period, Scenario
 from models.solving.deadline import Deadline
 from models.solving.linear import LinearProgram, ProgramBuilder
 from models.solving.modes import with_whole_numbers
 from models.solving.precision import cost_error
+from models.solving.solution import Solution
 from models.solving.solver import PLAIN_BRANCHING, Solver
 
 
@@ -50,12 +52,15 @@ class Master:
         self._modes: dict[tuple[int, Hashable], Vector] = {}
         self._whole: set[tuple[int, Hashable]] = set()
         self.scenarios: list[list[Scenario]] = [[] for _ in periods]
+        is_loss = [period.conditions.loss_only for period in periods]
         self._worst = self._builder.columns(
-            len(periods), -np.inf, scale=np.array([period.base.money for period in periods])
+            len(periods), np.where(is_loss, 0, -np.inf), scale=np.array([period.base.money for period in periods])
         )
         self._builder.add_cost(self._worst, np.array([period.weight for period in periods]))
         for number, period in enumerate(periods):
-            self.add(number, period.nominal)
+            # Loss has a floor without any scenario, and the forecast's seldom lifts it.
+            if not is_loss[number]:
+                self.add(number, period.nominal)
         self._break_symmetry()
         sizes = np.array([self._shared[key][0] for key in first_stage.keys], int)
         self._builder.add_cost(sizes, first_stage.program.cost)
@@ -84,6 +89,12 @@ class Master:
             self._whole.add(key)
         return before != (len(self._modes), len(self._whole))
 
+    def add_cut(self, number: int, cut: Cut) -> None:
+        row = self._builder.rows(1, lower=cut.constant, scale=self._periods[number].base.money)
+        self._builder.add(row, self._worst[number], 1)
+        for key, slopes in cut.slopes.items():
+            self._builder.add(row, self._shared[key], -slopes)
+
     def holds(self, number: int, scenario: Scenario) -> bool:
         return (number, scenario.key) in self._modes
 
@@ -110,24 +121,54 @@ class Master:
                 self._decided.append(key)
         return self._shared[key]
 
-    def solve(self, deadline: Deadline, gap: float, start: Decisions | None = None, known: float = np.inf) -> Proposal:
+    def solve(
+        self,
+        deadline: Deadline,
+        gap: float,
+        start: Decisions | None = None,
+        known: float = np.inf,
+        confirm: bool = True,
+    ) -> Proposal:
         """Solve the master. With no decisions to start from, it overruns the deadline rather than return none.
 
-        `known` is a proven cost of some decisions. A lower bound above it is never returned.
+        `known` is a proven cost of some decisions. A lower bound above it is never returned. `confirm` checks a
+        small master's bound by a second solve.
         """
-        problem = self._builder.build()
-        for key in self._whole:
-            problem.integer[self._modes[key]] = True
+        problem = self._problem()
         solver = Solver(problem, **PLAIN_BRANCHING)
         if start and problem.integer.any():
             solver.start_from(
                 np.concatenate([self._shared[key] for key in start]), np.concatenate(list(start.values()))
             )
         solution = solver.solve_surely(deadline, gap) if start is None else solver.solve(deadline, gap, known=known)
-        solution = solver.confirmed(solution, deadline)
+        solution = solver.confirmed(solution, deadline) if confirm else solution
         if solution.status != "time_limit":
             solution.require("commitment or design")
-        lower = solution.bound - cost_error(solution.bound, self.money)
+        return self._proposal(problem, solution, solution.bound - cost_error(solution.bound, self.money))
+
+    def extend(self, least: Decisions, deadline: Deadline, gap: float) -> Proposal:
+        """The best decisions that are nowhere below `least`. They say nothing of the lower bound."""
+        problem = self._problem()
+        for key, values in least.items():
+            problem.lower[self._shared[key]] = values
+        return self._proposal(problem, Solver(problem, **PLAIN_BRANCHING).solve(deadline, gap), -np.inf)
+
+    def fullest(self, deadline: Deadline) -> Decisions | None:
+        """The commitment that runs units in as many steps as their rules allow."""
+        problem = self._builder.build()
+        steps = np.zeros(len(problem.cost))
+        for key in self._decided:
+            steps[self._shared[key]] = -1
+        problem = problem.with_cost(steps, 1.0)
+        return self._proposal(problem, Solver(problem, **PLAIN_BRANCHING).solve(deadline), -np.inf).decisions
+
+    def _problem(self) -> LinearProgram:
+        problem = self._builder.build()
+        for key in self._whole:
+            problem.integer[self._modes[key]] = True
+        return problem
+
+    def _proposal(self, problem: LinearProgram, solution: Solution, lower: float) -> Proposal:
         if not solution.found:
             return Proposal(lower, np.inf, None, False)
         has_sizes = not all(problem.integer[self._shared[key]].all() for key in self._decided)

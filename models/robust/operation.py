@@ -65,8 +65,12 @@ class Operation:
         return program.bind(inputs).with_fixed(columns, np.concatenate([(), *self.decisions.values()]))
 
     @cached_property
+    def _unshifted(self) -> LinearProgram:
+        return self._bind(self._program, self._inputs)
+
+    @cached_property
     def _solver(self) -> Solver:
-        return Solver(self._bind(self._program, self._inputs).relaxed())
+        return Solver(self._unshifted.relaxed())
 
     def under(self, outage: Outage, warm: bool) -> "Operation":
         """The same decisions under another outage. A warm one starts from this one's last basis."""
@@ -94,8 +98,20 @@ class Operation:
 
     def priced(self, shift: Vector) -> tuple[float, Vector]:
         """The cost with the modes relaxed, and its gradient. The shift need not be a member."""
-        solution = self._relax(shift)[1]
+        solution = self.solve_relaxed(shift).require("way to operate the site")
         return solution.objective, self._prices(solution)
+
+    def solve_relaxed(self, shift: Vector) -> Solution:
+        """Solve the LP. Where errors only move limits and the cost's constant, no more than those is changed."""
+        rows, cost, problem = self._row_slopes, self._cost_slopes, self._unshifted
+        if (np.append(rows.columns, cost.columns) < len(problem.cost)).any():
+            self._solver.load(self.problem_at(shift).relaxed())
+            return self._solver.solve()
+        moved, place = np.unique(rows.rows, return_inverse=True)
+        taken = np.bincount(place, rows.values * shift[rows.positions], len(moved))
+        self._solver.set_row_bounds(moved, problem.row_lower[moved] - taken, problem.row_upper[moved] - taken)
+        self._solver.set_costs(moved[:0], taken[:0], problem.offset + float(cost.values @ shift[cost.positions]))
+        return self._solver.solve()
 
     def estimate(self, shift: Vector) -> ScenarioCost:
         cost = self._relax(shift)[1].objective

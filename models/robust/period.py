@@ -41,8 +41,6 @@ class Period:
     conditions: Conditions
     options: Options = field(default_factory=Options)
     weight: float = 1.0
-    guide: "Period | None" = None
-    """For a period whose cost is mostly flat: one with the same series and more, whose prices show which way is bad."""
 
     def __post_init__(self) -> None:
         if any(target.excess_value < 0 for target in self.conditions.targets.values()):
@@ -75,6 +73,19 @@ class Period:
     def outages(self) -> list[Outage]:
         """The outages that may be the worst."""
         return list_outages(self.site.uncertainty.outages, self.conditions.grid, self.only_restricting)
+
+    @cached_property
+    def scarce_signs(self) -> Vector:
+        """Per uncertain series, the direction in which it makes energy scarce: 1 for a demand, and -1 for all else."""
+        references = (reference for device in self.site.devices.values() for reference in device.series_references())
+        demands = {series for _, series, quantity in references if quantity in ("load", "arrivals")}
+        return np.array([1 if name in demands else -1 for name in self.errors.names])
+
+    @cached_property
+    def corners(self) -> tuple[Vector, Vector]:
+        """The shifts with every step at its largest error, whatever the budgets: towards scarcity, and towards glut."""
+        is_high, (lowest, highest) = np.repeat(self.scarce_signs > 0, self.errors.steps), self.errors.reach
+        return np.where(is_high, highest, lowest), np.where(is_high, lowest, highest)
 
     @property
     def is_certain(self) -> bool:

@@ -9,7 +9,6 @@ from models.robust.contingency import Contingency, SearchSettings
 from models.robust.operation import Operation, ScenarioCost
 from models.robust.outages import Outage, distinct, divide, families, list_outages
 from models.robust.period import Decisions, Period
-from models.robust.windows import corners
 
 # The union of so few outages is seldom cheap enough to stand for them.
 _FEW = 3
@@ -22,7 +21,6 @@ class Subproblem:
         self._period, self._decisions, self._settings = period, decisions, settings
         self._intact = Operation(period, decisions, (), settings.deadline)
         self._starts: list[Vector] = []
-        self._corners: list[Vector] = []
         self.contingencies: list[Contingency] = []
 
     @property
@@ -37,6 +35,11 @@ class Subproblem:
         return self._dearest_single.worst
 
     @property
+    def found(self) -> list[ScenarioCost]:
+        """The members that climbs on loss have met. A family's union is no member."""
+        return [one for each in self.contingencies if each.is_single for one in (*each.found, each.worst)]
+
+    @property
     def upper(self) -> float:
         return max(contingency.upper for contingency in self.contingencies)
 
@@ -48,16 +51,12 @@ class Subproblem:
             groups = [[outage] for outage in list_outages(period.site.uncertainty.outages, period.conditions.grid)]
         else:
             groups = families(distinct(period.outages, period.kinds(self._decisions)), period.only_restricting)
-            if (guide := period.guide) and len(period.errors.size):
-                _, prices = Operation(guide, self._decisions, ()).priced(guide.errors.base)
-                self._corners = corners(period.errors, period.components_of(prices, guide))
         self._add(groups, np.inf)
         while not (dearest := max(self.contingencies, key=lambda contingency: contingency.worst.cost)).is_single:
             singles = (one.worst.cost for one in self.contingencies if one.is_single)
             if self._settings.deadline.passed and any(map(np.isfinite, singles)):
                 break
             self._divide(dearest)
-        self.solve_worst()
 
     def solve_worst(self) -> ScenarioCost:
         """The worst known member, solved with whole modes."""
@@ -72,7 +71,7 @@ class Subproblem:
             contingency = Contingency(self._intact, groups[place], upper, self._settings)
             # Out of time, one guess must do. The rest stay unexamined, and unproven.
             if place == 0 or not self._settings.deadline.passed:
-                contingency.screen(self._starts, self._corners)
+                contingency.screen(self._starts)
                 contingency.release_solver()
             return contingency
 

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from forecasts.grid import Vector
 from models.robust.rules.quantities import Quantities
@@ -52,10 +51,12 @@ def _forms(quantities: Quantities, causes: Vector) -> tuple[Vector, Vector, Vect
 
     Returns the quantities that move, each one's form and scale, and each form's dependence on the `causes`.
     """
-    block = quantities.effects[:, causes].tocoo()
-    touched, place = np.unique(block.row, return_inverse=True)
+    # SciPy's own slicing would take longer than all the rest.
+    effects, counts = quantities.effects, np.diff(quantities.effects.indptr)[causes]
+    entries = np.repeat(effects.indptr[causes] - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+    touched, place = np.unique(effects.indices[entries], return_inverse=True)
     dense = np.zeros((len(touched), len(causes)))
-    dense[place, block.col] = block.data
+    dense[place, np.repeat(np.arange(len(causes)), counts)] = effects.data[entries]
     scale = dense[np.arange(len(dense)), (dense != 0).argmax(axis=1)]
     normal = dense / scale[:, None]
     numbers: dict[bytes, int] = {}
@@ -76,7 +77,7 @@ def _respond(
     own = form[np.searchsorted(touched, columns)]
     is_derived = is_held | moves
     is_derived[own] = False
-    weights = sparse.coo_array(slopes[is_derived, :-1])
+    derived, cause = np.nonzero(weights := slopes[is_derived, :-1])
     entries: list[tuple[np.ndarray, ...]] = []
     for direction in 2 * component + np.flatnonzero(reach[2 * component : 2 * component + 2]):
         rise, fall = (builder.columns(count, upper=np.where(moves, np.inf, 0)) for _ in range(2))
@@ -84,7 +85,7 @@ def _respond(
         rows, cost_row = builder.rows(len(given), given, given), builder.rows(1, charge, charge)
         builder.add(cost_row, cost[direction], 1)
         for variables, sign in ((rise, 1), (fall, -1)):
-            builder.add(rows[weights.row], variables[own[weights.col]], sign * weights.data)
+            builder.add(rows[derived], variables[own[cause]], sign * weights[derived, cause])
             builder.add(rows, variables[is_derived], -sign)
             builder.add(cost_row, variables[own], -sign * quantities.cost[columns])
         listed = form[is_listed]

@@ -1,0 +1,108 @@
+"""The outer loop for the secure objective, whose periods are the forecast's cost and the set's loss.
+
+Loss moves to whichever hours a commitment leaves uncovered, so the master needs many members. It gets them as cuts,
+and a copy of operation only where cuts make no headway.
+"""
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from models.robust.ccg import Candidate, OuterLoop, RobustResult
+from models.robust.cuts import loss_cuts
+from models.robust.period import Decisions, Scenario
+
+LOSS = 1
+"""The number of the period of loss."""
+_CUTS_PER_ROUND = 16
+# Where so many rounds of cuts have not closed the gap, each round adds a copy of operation as well.
+_ROUNDS_OF_CUTS = 40
+# After this share of the time limit a good commitment comes before a higher bound, if the cheapest is `_FAR` above it.
+_HURRY, _FAR = 0.5, 0.03
+# Of the gap: how near the bound a commitment must be for its proof to start.
+_NEAR, _NEAR_IN_A_HURRY = 0.3, 0.9
+
+
+class SecureLoop(OuterLoop):
+    search_share = 0.85
+
+    @cached_property
+    def _cut_at(self) -> set[Hashable]:
+        """The commitments and members at which cuts were made."""
+        return set()
+
+    def run(self, earlier: Sequence[tuple[int, Scenario]]) -> RobustResult:
+        self._starts[LOSS] += [self._periods[LOSS].member_like(scenario).shift for _, scenario in earlier]
+        hurry = self._deadline.within(_HURRY * self._deadline.remaining)
+        # Confirming a bound takes longer than finding it. Only the last needs it, as that solve can refute them all.
+        candidate, confirmed = self._propose(confirm=False), -np.inf
+        extended: Candidate | None = None
+        if not self._may_win(candidate) and not self._deadline.passed:
+            # However early the search ends, it then has a commitment that is safe, if dear.
+            self._consider_new(self._master.fullest(self._deadline))
+        while not self._deadline.passed:
+            cheapest = self._cheapest
+            if self._may_win(cheapest) or self._last_call.passed:
+                cheapest.solve_worst()
+            share = _NEAR_IN_A_HURRY if hurry.passed else _NEAR
+            is_near = cheapest.cost - self._lower <= share * self._slack_at(self._lower)
+            if (self._is_proven or (is_near and np.isfinite(cheapest.upper))) and self._lower > confirmed:
+                candidate = self._propose(confirm=True)
+                confirmed = self._lower
+            elif self._is_proven:
+                break
+            elif is_near:
+                self._prove(candidate := cheapest, self._target - cheapest.cost)
+            elif self._last_call.passed and np.isinf(cheapest.upper):
+                self._prove(cheapest, self._slack_at(cheapest.cost))
+            elif self._cut(candidate) or candidate is extended or self._update_master(candidate):
+                extended = self._extend(candidate) if hurry.passed and not self._may_win(cheapest) else None
+                candidate = extended or self._propose(confirm=False)
+            elif np.isinf(self._best.upper):
+                self._prove(cheapest, self._slack_at(cheapest.cost))
+            else:
+                # The solver's tolerances keep the master from getting any nearer.
+                break
+        return self._result(self._chosen)
+
+    @property
+    def _chosen(self) -> Candidate:
+        """Short of a proof, the cheapest with a bound: a looser bound may only mean that less time was spent on it."""
+        if self._is_proven:
+            return self._best
+        bounded = [candidate for candidate in self._candidates.values() if np.isfinite(candidate.upper)]
+        # A search that the deadline cut short finds too little loss.
+        searched = [candidate for candidate in self._candidates.values() if candidate.is_searched]
+        return min(bounded or searched or [self._cheapest], key=lambda candidate: (candidate.cost, candidate.upper))
+
+    def _may_win(self, candidate: Candidate) -> bool:
+        return candidate.cost - self._lower <= max(_FAR * abs(self._lower), self._slack_at(self._lower))
+
+    def _extend(self, candidate: Candidate) -> Candidate | None:
+        """A new commitment that runs units whenever the candidate does, and longer, if one promises to be the cheapest.
+
+        The free master trades one uncovered hour for another many times over. A few of these leave none.
+        """
+        proposal = self._master.extend(candidate.decisions, self._deadline, self._master_gap)
+        return self._consider_new(proposal.decisions) if proposal.cost < self._cheapest.cost else None
+
+    def _consider_new(self, decisions: Decisions | None) -> Candidate | None:
+        if decisions is None or self._knows(decisions):
+            return None
+        self._iterations += 1
+        return self._consider(decisions)
+
+    def _cut(self, candidate: Candidate) -> bool:
+        """Cut at the candidate's bad cases. False if that has been done."""
+        losing, least = candidate.subproblems[LOSS], self._slack_at(self._lower) / 100
+        bad = sorted((one for one in losing.found if one.relaxed > least), key=lambda one: -one.relaxed)
+        new = {key: one.scenario for one in bad if (key := (id(candidate), one.scenario.key)) not in self._cut_at}
+        self._cut_at.update(new)
+        if not (new and candidate.decisions):
+            return False
+        for cut in loss_cuts(self._periods[LOSS], candidate.decisions, list(new.values())[:_CUTS_PER_ROUND]):
+            self._master.add_cut(LOSS, cut)
+        if self._iterations > _ROUNDS_OF_CUTS:
+            self._master.add(LOSS, losing.worst.scenario)
+        return True
