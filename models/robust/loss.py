@@ -18,7 +18,7 @@ def secure_periods(full: Period) -> list[Period]:
     conditions = replace(full.conditions, loss_only=True, targets={}, end_kwh={}, nomination={})
     return [
         Period(without_uncertainty(full.site), full.conditions, full.options),
-        Period(_unpriced(full.site), conditions, full.options),
+        Period(_unpriced(full.site), conditions, replace(full.options, nominated=frozenset())),
     ]
 
 

@@ -44,6 +44,7 @@ def day_ahead(
     from models.audit import require_sound
     from models.conditions import Conditions
     from models.robust.day_ahead import Settings, plan_day
+    from scheduler.operation.end_levels import with_end_levels
     from scheduler.operation.imbalance_prices import check_forecast
     from scheduler.reports.day_ahead import terminal
     from scheduler.reports.day_ahead.files import FILE_NAMES, plan_files
@@ -62,12 +63,12 @@ def day_ahead(
     feeds = Feeds.from_file(site, forecast_file) if forecast_file else Feeds(site, cache)
     forecast = feeds.forecast(TimeGrid.of_day(day, site.timezone, defaults.step, defaults.horizon))
     check_forecast(site, forecast)
-    warnings = [str(note) for note in forecast.notes]
+    conditions, notes = with_end_levels(site, feeds, Conditions(forecast.grid, forecast.series))
+    warnings = [*map(str, forecast.notes), *notes]
     if candidates := [name for name in described.devices if name not in site.devices]:
         warnings.append(f"Left out, as they are candidates for investment and not yet built: {', '.join(candidates)}.")
     warn(warnings)
 
-    conditions = Conditions(forecast.grid, forecast.series)
     settings = Settings(
         gap=defaults.gap if gap is None else gap,
         time_limit=time_limit or defaults.time_limit_seconds,

@@ -130,10 +130,15 @@ def _guarantees(status: Status, now: float) -> Iterator[Metric]:
     plan = run.result.plan if (run := status.memory.latest("day_ahead")) else None
     yield _gauge("plan_available", "1 while a day-ahead plan covers the present.", bool(status.memory.plan_at(now)))
     yield _gauge("plan_gap_ratio", "The gap between the latest plan's bounds.", plan.bounds.gap if plan else None)
-    yield _gauge("plan_lower_bound", "No commitment has a cheaper worst case.", plan.bounds.lower if plan else None)
-    yield _gauge("plan_upper_bound", "No member of the set costs the plan more.", plan.bounds.upper if plan else None)
+    aim = "The objective is the worst case's cost or, if secure, the expected cost plus the worst loss."
+    yield _gauge("plan_lower_bound", f"No commitment does better. {aim}", plan.bounds.lower if plan else None)
+    yield _gauge("plan_upper_bound", f"The latest plan does no worse. {aim}", plan.bounds.upper if plan else None)
     worst = plan.worst_case if plan else None
-    yield _gauge("worst_case_cost", "The cost of the worst case found.", worst.cost if worst else None)
+    yield _gauge(
+        "worst_case_cost",
+        "Of the costliest case found or, if secure, of that which loses most.",
+        worst.cost if worst else None,
+    )
     yield _gauge("worst_case_shed_kwh", "Load shed in the worst case found.", worst.shed_kwh if worst else None)
     runs = {level: run for level in LEVELS if (run := status.memory.latest(level)) and run.trajectory.covers(now)}
     margins = {level: run.result.margin for level, run in runs.items() if run.result.margin}

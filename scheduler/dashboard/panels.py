@@ -59,6 +59,7 @@ def _plan(snapshot: Snapshot, day: date, run: Run | None) -> PlanPanel:
     parts = [
         ReportSection("", [Text(made), *shortfalls(run.result.schedule)]),
         ReportSection("Commitment", [*words.commitment_in_words(), *words.cover()]),
+        ReportSection("End levels", words.end_levels()),
         ReportSection(words.worst_case_title, words.worst_case()),
         ReportSection("What is proven", words.proof()),
     ]

@@ -70,7 +70,7 @@ def _sections(summary: PlanSummary, warnings: Sequence[str]) -> list[ReportSecti
         ReportSection(summary.worst_case_title, [*summary.worst_case(), *_drawn([_deviation_chart(summary)])]),
         ReportSection("What is proven", [*summary.proof(), *bounds]),
         ReportSection("Flows per bus", [legend, *_drawn(buses)]),
-        ReportSection("Stores and prices", _drawn(others)),
+        ReportSection("Stores and prices", [*summary.end_levels(), *_drawn(others)]),
         ReportSection("Expected cost", [summary.costs()]),
         ReportSection("Energy per device", [_energy_table(schedule)]),
     ]

@@ -42,16 +42,21 @@ class SecureSummary(PlanSummary):
         loss, currency = self.loss, self.site.currency
         note, tone = proven_limit(loss.proven), self._tone
         note = "proven for the whole set" if self._is_nothing(loss.proven) else note
-        figures = [Figure("Worst loss found", number(loss.found, 2), currency, note, tone)]
-        if (cost := self._cover_cost) is not None:
-            figures.append(Figure("Cost of cover", number(cost, 2), currency, "over the deterministic plan"))
-        return figures
+        return [Figure("Worst loss found", number(loss.found, 2), currency, note, tone)]
+
+    def figures(self) -> list[Figure]:
+        *figures, emissions, gap = super().figures()
+        if self.plan.schedule.commitment and (cost := self._cover_cost) is not None:
+            figures.append(Figure("Cost of cover", number(cost, 2), self.site.currency, "over the deterministic plan"))
+        return [*figures, emissions, gap]
 
     @property
     def _tone(self) -> Tone:
         return "good" if self._is_nothing(self.loss.proven) else "warn" if self._is_nothing(self.loss.found) else "bad"
 
     def cover(self) -> list[Text]:
+        if not self.plan.schedule.commitment:
+            return []
         if (cost := self._cover_cost) is None:
             return [Text("The deterministic plan was not solved in time, so the cost of cover is not known.")]
         alone = f"the deterministic plan, which costs {self.money(self.plan.schedule.cost - cost)}"

@@ -9,6 +9,7 @@ import numpy as np
 
 from config.site import Site
 from forecasts.grid import TimeGrid, Vector
+from models.catalogue import stores_of
 from models.schedule import DayAheadPlan, Schedule
 from scheduler.operation.wording import describe_miss
 from scheduler.reports.blocks import Figure, Table, Text, Tone, number
@@ -114,6 +115,15 @@ class PlanSummary:
         return [
             Text(f"{unit} is on {when} ({hours:g} h)." if hours else f"{unit} stays off.")
             for unit, when, hours in self.commitment().rows
+        ]
+
+    def end_levels(self) -> list[Text]:
+        """The targets that were chosen for stores with `end_soc: auto`."""
+        choosing = [name for name, store in stores_of(self.site).items() if store.chooses_end]
+        return [
+            Text(f"{name} is to end at least {soc:.0%} full, as chosen by looking further ahead.")
+            for name, soc in self.plan.end_soc.items()
+            if name in choosing
         ]
 
     def cover(self) -> list[Text]:

@@ -40,6 +40,7 @@ def print_summary(summary: PlanSummary, subtitle: str) -> None:
     print_heading(console, summary.site.name, subtitle, summary.figures())
     sections = {
         "Commitment": [*summary.commitment_in_words(), *summary.cover()],
+        "End levels": summary.end_levels(),
         "Not met, even if the forecast comes true": shortfalls(summary.plan.schedule),
         summary.worst_case_title: summary.worst_case(),
         "What is proven": summary.proof(),

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from config.devices import Imbalance
 from models.conditions import Pin, PlantState, Target
 from models.robust.day_ahead import Settings, plan_day
 from tests.models.robust import oracle
 from tests.models.robust.random_sites import random_case
 from tests.models.robust.test_against_enumeration import SEEDS, close_to
 from tests.models.robust.test_day_ahead import case
-from tests.support import CASES, make_conditions, make_site
+from tests.support import CASES, MIDNIGHT, make_conditions, make_site
 
 
 def secure(site):
@@ -110,6 +111,13 @@ def test_known_outages_pins_and_a_given_commitment_hold_in_the_loss():
     assert outcome(site, make_conditions(2, outages={"engine": (0,)})) == ([0, 1], 10 + 5 + 20, 200)
     assert outcome(site, make_conditions(2, commitment={"engine": np.array([1.0, 0.0])})) == ([1, 0], 35, 200)
     assert outcome(site, make_conditions(2, pins={"engine": Pin(60, (0,))})) == ([1, 1], 5 + 22 + 20, 80)
+
+
+def test_a_nomination_is_no_part_of_loss_and_a_unit_waits_for_its_first_start():
+    """The 100 kW are bought ahead for 10 an hour, and the half that the engine displaces earns nothing."""
+    site = backed_up().with_keys({"grid": {"imbalance": Imbalance(buy_price=1, sell_price=0)}})
+    conditions = make_conditions(2, nomination={"grid": np.full(2, 100.0)}, first_start={"engine": MIDNIGHT + 3600})
+    assert outcome(site, conditions) == ([0, 1], 20 + 5 + 15, 200)
 
 
 def test_the_deterministic_method_stays_the_plain_optimum():

@@ -89,6 +89,39 @@ def test_the_summary_says_what_is_proven_and_what_is_not(run):
     assert "orst case" not in summary
 
 
+def test_a_secure_plan_gives_its_loss_and_the_cost_of_its_cover(run, tmp_path):
+    plan = result(run, TINY, *DAY, "--gap", "1e-6", "--objective", "secure", "--out", tmp_path)
+    assert (plan["objective"], plan["upper_bound"]) == ("secure", pytest.approx(191.7311, abs=1e-3))
+    assert (plan["loss"]["found"], plan["loss"]["proven"]) == (pytest.approx(106.81, abs=5e-3),) * 2
+    report = (tmp_path / "report.html").read_text()
+    # 191.7311 less the loss is 84.92 under the forecast, against the deterministic 43.755.
+    assert "costs 41.17 EUR more than the deterministic plan" in report
+    assert "The loss is 106.81 EUR for shed load." in report
+    assert "costs this plan more than" not in report
+
+
+def test_end_levels_that_are_chosen_are_targets_and_are_shown(run, tmp_path):
+    """Power is cheap today and dear for days after, so the store should end full."""
+    stamps = [f"2027-01-{day}T{hour:02}:00,{0.1 if day == 15 else 0.5}" for day in range(15, 19) for hour in range(24)]
+    (tmp_path / "prices.csv").write_text("\n".join(["time,price", *stamps]))
+    (site := tmp_path / "site.yaml").write_text("""
+format: 1
+name: Shop
+timezone: UTC
+currency: EUR
+buses: {power: {carrier: electricity}}
+feeds: {market: {type: file, path: prices.csv}}
+devices:
+  grid: {type: supply, bus: power, import_price: price}
+  shop: {type: load, bus: power, demand_kw: 10, shed_price: 2}
+  battery: {type: storage, bus: power, capacity_kwh: 100, charge_kw: 50, discharge_kw: 50, initial_soc: 0.2,
+    charge_efficiency: 1, discharge_efficiency: 1, end_soc: auto}
+""")
+    summary = " ".join(run(site, *DAY)[1].split())
+    assert "battery is to end at least 100% full" in summary
+    assert "Expected cost 32.00 EUR" in summary
+
+
 def test_a_forecast_file_replaces_the_feeds(run, tmp_path):
     rows = "".join(f"2030-06-01T0{hour}:00:00Z,10,0,0.1\n" for hour in range(4))
     (tmp_path / "other.csv").write_text(f"time,power_kw,heat_kw,price\n{rows}")

@@ -116,6 +116,15 @@ def test_before_any_run_nothing_is_claimed(tmp_path):
     assert [plan["figures"] for plan in view["plans"]] == [[], []]
 
 
+def test_a_secure_plan_shows_its_loss_and_no_worst_case_cost(tmp_path):
+    plant = Plant(tmp_path, edit=lambda text: text + "schedule: {day_ahead: {objective: secure}}")
+    view = plant.run(at(10)).view()
+    # The spare can carry the whole load.
+    assert (figures(view)["Expected cost"], figures(view)["Worst loss found"]) == ("260.00", "0.00")
+    assert "all load can be served" in json.dumps(view)
+    assert "Worst case found" not in json.dumps(view)
+
+
 def test_a_deterministic_plan_shows_no_guarantee(tmp_path):
     view = Plant(tmp_path, "deterministic").run(at(10)).view()
     assert banner(view)[0] == "Needs attention"

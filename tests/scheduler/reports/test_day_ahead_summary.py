@@ -1,11 +1,13 @@
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
 import pytest
 
 from forecasts.grid import TimeGrid
-from models.schedule import Bounds, DayAheadPlan, WorstCase
+from models.schedule import Bounds, DayAheadPlan, Loss, WorstCase
 from models.solving.dispatch import dispatch
+from scheduler.reports.day_ahead.secure import summarise
 from scheduler.reports.day_ahead.summary import PlanSummary, periods, shortfalls
 from scheduler.reports.schedule_json import plan_json
 from scheduler.reports.site_charts import bus_chart
@@ -23,6 +25,22 @@ CONDITIONS = make_conditions(4, {"demand": [50, 120, 50, 0]})
 def words(bounds, status="optimal"):
     worst = WorstCase({"demand": np.array([55.0, 126, 40, 0])}, {"grid": (2, 3)}, cost=147.5, shed_kwh=66)
     return PlanSummary(SITE, DayAheadPlan(status, bounds, dispatch(SITE, CONDITIONS), worst, 1, 0.0), CONDITIONS.series)
+
+
+@pytest.mark.parametrize(
+    ("loss", "risk", "proof"),
+    [
+        (Loss(0, 0), "None: in every case", "No case in the uncertainty set loses anything"),
+        (Loss(0, 12.001), "No case was found that loses load", "loses more than 12.01 EUR"),
+        (Loss(0, None), "No case was found that loses load", "No upper limit is proven yet"),
+        (Loss(132, 140, {"shed": 132}), "66 kWh of load is shed. The loss is 132.00 EUR", "loses more than 140.00 EUR"),
+    ],
+)
+def test_no_load_is_called_safe_without_a_proof(loss, risk, proof):
+    plan = replace(words(Bounds(60, None if loss.proven is None else 60 + loss.proven)).plan, loss=loss)
+    summary = summarise(SITE, plan, CONDITIONS.series)
+    assert risk in summary.worst_case()[0].text
+    assert proof in summary.proof()[0].text
 
 
 def texts(lines):
