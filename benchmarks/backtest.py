@@ -70,13 +70,19 @@ def delayed(site: Site, part: str) -> Site:
     return site.with_commitments(lambda _: {"start_delay": timedelta(hours=DELAY_HOURS[part])})
 
 
+def as_run(site: Site, arguments: argparse.Namespace) -> Site:
+    reserve = site.schedule.ride_through.model_copy(update={"errors": arguments.errors})
+    site = site.model_copy(update={"schedule": site.schedule.model_copy(update={"ride_through": reserve})})
+    return prepared(site, arguments.time_limit, hourly=True)
+
+
 def part_named(name: str, baltic: Site | None, arguments: argparse.Namespace, executor: Executor) -> Part:
     if name == "winter":
-        site, folder = prepared(load_site(example_site(WINTER)), arguments.time_limit, True), example_folder(WINTER)
+        site, folder = as_run(load_site(example_site(WINTER)), arguments), example_folder(WINTER)
         return Part(with_failures(Study(site, folder / "actual.csv", *SPELL), folder / "outages.csv", None, []))
     assert baltic
     days = (arguments.trade_from, arguments.trade_to) if name == "trade" else (arguments.first, arguments.last)
-    study = Study(prepared(delayed(baltic, name), arguments.time_limit, hourly=True), ACTUAL, *days)
+    study = Study(as_run(delayed(baltic, name), arguments), ACTUAL, *days)
     study.check()
     if name != "trade":
         return Part(study)
@@ -182,6 +188,7 @@ def parsed_arguments() -> argparse.Namespace:
     parser.add_argument("--sample", type=int, default=100, help="about how many outages the trade draws")
     parser.add_argument("--seed", type=int, default=1, help="of those outages")
     parser.add_argument("--time-limit", type=float, default=5, help="seconds for each day-ahead solve")
+    parser.add_argument("--errors", choices=("set", "persistent"), default="set", help="`ride_through.errors`")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--out", type=Path, help="keeps reports and progress. Empty it after a change of the code")
     arguments = parser.parse_args()
