@@ -9,7 +9,7 @@ from models.block import Block, PerStep, Ports, Ranges, first_value, top_value
 from models.conditions import Conditions
 from models.constraints import commitment
 from models.constraints.commitment import Switching
-from models.interface import DeviceModel, DispatchClass, Offer, Sizable
+from models.interface import Demand, DeviceModel, DispatchClass, EnergyStore, Offer, Sizable, model_of
 
 
 class UnitModel(DeviceModel, Sizable):
@@ -57,7 +57,7 @@ class UnitModel(DeviceModel, Sizable):
 
     def build_in_outage(self, block: Block, scheduled: Ports) -> Ports:
         """The same flow limits, but an idle unit stays off and a ramp counts from the scheduled output."""
-        unit, started = self.spec, block.value(0)
+        unit, started, floors = self.spec, block.value(0), []
         ports = replace(self, spec=unit.model_copy(update={"commitment": None, "ramp_kw_per_hour": None})).build(block)
         flow, capacity = [unit.sign * kw for kw in ports.injections[unit.main_bus]], block.value(unit.rating)
         if unit.commitment:
@@ -65,15 +65,33 @@ class UnitModel(DeviceModel, Sizable):
             block.constrain("off", (flow[t] <= capacity[t] * on[t] for t in block.steps))
             was_on = [block.input(lambda now: now.state.units[self.name].on), *on]
             started = [unit.commitment.min_load * capacity[t] * (1 - was_on[t]) for t in block.steps]
+            floors += [
+                (t, unit.commitment.min_load * capacity[t] * on[t]) for t in block.steps if unit.commitment.min_load
+            ]
         if unit.ramp_kw_per_hour:
             measured = block.input(lambda now: _output_before(self.name, unit, now) or 0.0)
             is_unknown = block.input(lambda now: _output_before(self.name, unit, now) is None)
             outputs = [unit.sign * kw for kw in scheduled.injections[unit.main_bus]]
-            outputs.insert(0, measured + is_unknown * outputs[0])
+            outputs = [measured + is_unknown * outputs[0], *outputs][: len(flow)]
             rise = [unit.ramp_kw_per_hour * hours + started[t] for t, hours in enumerate(block.hours)]
             block.constrain("ramp_in", (flow[t] <= before + rise[t] for t, before in enumerate(outputs)))
             block.constrain("ramp_on", (flow[t] <= flow[t - 1] + rise[t] for t in block.steps[1:]))
-        return ports
+            falls = [unit.ramp_kw_per_hour * hours for hours in block.hours]
+            floors += [(t, kw - falls[t]) for t, kw in enumerate(outputs[1:])]
+        if not (floors and self._competes_with_load()):
+            return ports
+        starved, available = block.variables("starved"), block.available()
+        block.constrain("cannot_give_way", (flow[t] + starved[t] >= available[t] * kw for t, kw in floors))
+        return replace(ports, costs={**ports.costs, "violation": block.energy(starved, self.site.price_of_violation)})
+
+    def _competes_with_load(self) -> bool:
+        """Whether it draws on a carrier that loads or stores are on. Otherwise it may run out of fuel at no loss."""
+        site, unit = self.site, self.spec
+        inputs = {site.buses[bus].carrier for _, bus in unit.bus_references() if bus not in unit.source_buses()}
+        users = (model_of(site, name) for name in site.devices)
+        return any(
+            isinstance(one, Demand | EnergyStore) and site.buses[one.spec.main_bus].carrier in inputs for one in users
+        )
 
     def offer(self, conditions: Conditions) -> Offer:
         unit, kw_per_level = self.spec, self.kw_per_level(conditions)

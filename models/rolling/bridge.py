@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from config.devices import Unit
 from config.site import Site
 from forecasts.grid import Vector
-from models.block import Block, Dimension, PerStep, Ports, ranges_in
+from models.block import Block, Dimension, Expression, PerStep, Ports, ranges_in, top_value
 from models.catalogue import stores_of
 from models.conditions import Conditions
 from models.constraints.load_first import firm_price
@@ -43,6 +44,8 @@ class Bridge:
     outages: OutageList
     committed: dict[str, Vector]
     """Per unit, the plan's commitment on those steps."""
+    unnoticed_hours: float
+    """How long the plant's own control may have to answer an outage."""
 
     @property
     def held_off(self) -> tuple[str, ...]:
@@ -72,8 +75,13 @@ def prepare_bridges(
         signals |= {f"{label}committed.{name}": on for name, on in bridge.committed.items()}
         ranges = ranges_in(bridge.ahead)
         demands = (model_of(site, name).largest_draw_kw(load.bus, ranges) for name, load in site.loads.items())
-        signals[f"{label}demand"] = np.array([sum(demands)])
-        reserves.append(BridgeReserve(label, bridge.hours, tail, len(bridge.outages), tuple(bridge.committed)))
+        ratings = (top_value(unit.rating, ranges) for unit in site.devices_of(Unit).values())
+        signals[f"{label}demand"] = np.array([sum(demands) + sum(ratings)])
+        reserves.append(
+            BridgeReserve(
+                label, bridge.hours, tail, len(bridge.outages), tuple(bridge.committed), bridge.unnoticed_hours
+            )
+        )
     return replace(conditions, signals=signals), tuple(reserves)
 
 
@@ -102,6 +110,7 @@ class BridgeReserve:
     tail_hours: tuple[float, ...]
     outages: int
     units: tuple[str, ...]
+    unnoticed_hours: float
 
     def __call__(self, block: Block, elements: dict[str, Ports]) -> Ports:
         site, starts, step_hours = block.site, len(block.steps) + 1, [*block.hours, *self.tail_hours]
@@ -118,24 +127,23 @@ class BridgeReserve:
             for t, hours in enumerate(step_hours):
                 drawn = sum(draw[t] for draw in copy.draws.values())
                 steering += hours * (0.9 * site.price_of_violation * lacking[t] + DRAW_PRICE * price * drawn)
-        lasting = windows(step_hours, starts, self.hours)
-        for index, (name, store) in enumerate(stores_of(site).items()):
+        lasting, unnoticed = (windows(step_hours, starts, hours) for hours in (self.hours, self.unnoticed_hours))
+        stores = stores_of(site)
+        for index, (name, store) in enumerate(stores.items()):
             shorts.append(short := block.variables(f"short_{index}", steps=[-1] * starts))
             steering += price * sum(short)
-            draws = [copy.draws[name] for copy in copies]
-            if isinstance(store, Demand):
-                draws = [
-                    _while_exposed(block, f"{index}_{n}", store, kw, exposed, step_hours) for n, kw in enumerate(draws)
-                ]
+            # Local control may take from one store what the copy takes from another on its bus.
+            peers = [other for other, one in stores.items() if other != name and _are_peers(store, one)]
+            needs = []
+            for number, copy in enumerate(copies):
+                drawn = copy.draws[name]
+                if isinstance(store, Demand):
+                    drawn = _while_exposed(block, f"{index}_{number}", store, drawn, exposed, step_hours)
+                for s in range(starts):
+                    theirs = sum(_energy(unnoticed[s], copy.draws[peer]) for peer in peers)
+                    needs.append((s, _energy(lasting[s], drawn) + theirs))
             for limit, ready in enumerate(ready_limits(block, index, store, elements[name])):
-                drawn_kwh = (
-                    (s, sum(float(lasting[s, t]) * drawn[t] for t in np.flatnonzero(lasting[s]).tolist()))
-                    for s in range(starts)
-                    for drawn in draws
-                )
-                block.constrain(
-                    f"reserve_{index}_{limit}", (kwh <= ready[s] + may_lack * short[s] for s, kwh in drawn_kwh)
-                )
+                block.constrain(f"reserve_{index}_{limit}", (kwh <= ready[s] + may_lack * short[s] for s, kwh in needs))
         short_kwh = [sum(short[s] for short in shorts) for s in range(starts)]
         return Ports(reports={f"{self.label}lacking": lacks, f"{self.label}short": short_kwh}, steering=steering)
 
@@ -167,3 +175,11 @@ def _while_exposed(
     rows = (counted[t] >= drawn[t] - full * (1 - exposed[t]) * (1 / hours) for t, hours in enumerate(step_hours))
     block.constrain(f"counted_{key}", rows)
     return counted
+
+
+def _are_peers(one: EnergyStore, other: EnergyStore) -> bool:
+    return one.spec.main_bus == other.spec.main_bus and not any(isinstance(each, Demand) for each in (one, other))
+
+
+def _energy(hours: Vector, kw: PerStep) -> Expression:
+    return sum(float(hours[t]) * kw[t] for t in np.flatnonzero(hours).tolist())

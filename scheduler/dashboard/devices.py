@@ -64,6 +64,8 @@ def _setpoint(snapshot: Snapshot, name: str) -> Values:
     if name in present.caps and name not in snapshot.memory.orders.outages:
         cap = _power(present.caps[name])  # Above the setpoint while the weather allows less.
         return Values(_power(kw), [Text("cap" if cap == _power(kw) else f"cap {cap}")], bus)
+    if name in present.starting:
+        return Values(_power(kw), [Text("starting", "good")], f"{bus}, from {snapshot.clock(present.starting[name])}")
     return Values(_power(kw), [_on_or_off(present.on[name])] if name in present.on else [], bus)
 
 

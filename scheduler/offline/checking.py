@@ -1,7 +1,8 @@
 """Checks a site file together with the files that it reads. It uses no network and no date."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from datetime import timedelta
 from pathlib import Path
 
 from config.checks import unknown_series
@@ -50,7 +51,20 @@ def check_site(path: Path, *further: Callable[[Site], Iterable[Problem]]) -> Fin
     used = {bus for device in site.devices.values() for _, bus in device.bus_references()}
     idle = [name for name in site.buses if name not in used]
     findings.warnings.extend(site.problem_at(("buses", name), "no device is on this bus") for name in idle)
+    findings.warnings.extend(_late_starts(site))
     return findings
+
+
+def _late_starts(site: Site) -> Iterator[Problem]:
+    settings = site.schedule.day_ahead
+    until_midnight = timedelta(days=1) - timedelta(hours=settings.at.hour, minutes=settings.at.minute)
+    notice = max(until_midnight, (settings.horizon or timedelta(0)) - timedelta(days=1))
+    for name, delay in site.start_delays.items():
+        if delay > notice:
+            cause = "is longer than from `schedule.day_ahead.at` to midnight, so a start early in a day may be late"
+            yield site.problem_at(
+                ("devices", name, "commitment", "start_delay"), cause, "Plan earlier, or further ahead."
+            )
 
 
 def _check_feeds(findings: Findings, is_draft: bool) -> None:

@@ -126,13 +126,15 @@ class ConditionsBuilder:
             longer = TimeGrid.between(grid.start, end, step, grid.timezone)
             ahead = self.conditions(longer, worst_series(site, self.feeds, longer, self.now), conditions.state)
             ahead = replace(ahead, commitment=self._commitment(ahead, above))
-            committed = {
-                name: self.memory.committed_on(name, longer) * in_service(site, name, ahead)
-                for name in waits
-                if waits[name] == hours
-            }
-            bridges.append(Bridge(hours, ahead, outages_to_cover(site, ahead) or ((),), committed))
+            committed = {name: self._committed(name, ahead) for name in waits if waits[name] == hours}
+            unnoticed = site.schedule.real_time.every.total_seconds() / 3600
+            bridges.append(Bridge(hours, ahead, outages_to_cover(site, ahead) or ((),), committed, unnoticed))
         return tuple(bridges)
+
+    def _committed(self, name: str, conditions: Conditions) -> Vector:
+        memory, grid = self.memory, conditions.grid
+        on = np.maximum(memory.committed_on(name, grid), memory.timetable.recalled_on(name, grid))
+        return on * in_service(self.site, name, conditions)
 
     def end_kwh(self, moment: int) -> dict[str, float]:
         """Where the stores that choose their end level are to be when a plan ends: as the next one assumes, if any."""
@@ -160,8 +162,8 @@ class ConditionsBuilder:
             moment = max(moment, int(self.now))
             run = self.memory.plan_at(moment) or (above if above and above.trajectory.covers(moment) else None)
             runs.append((run, moment) if run else runs[-1] if runs else None)
-        # A short horizon must not begin a minimum time that binds a plan which is about to come.
-        waits = self.awaits_plan and bool(timed_units(self.site))
+        # A short horizon must not begin a minimum time, or order a start, that binds a plan which is about to come.
+        waits = self.awaits_plan and bool(timed_units(self.site) or self.site.start_delays)
         if runs[0] is None and self.site.committed_units and not waits:
             return None
         commitment = {}

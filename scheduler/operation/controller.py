@@ -89,7 +89,7 @@ class Controller:
         memory.rolling[job.level] = run
         if result.outlook:
             self._queue.take_outlook(self.site, memory, job, result.outlook)
-        follow_run(self.site, memory, result, job.time)
+        follow_run(self.site, memory, job, result)
         if job.level == "real_time":
             memory.rolling.pop("safe_rule", None)
             memory.real_time_failed = False
@@ -114,7 +114,7 @@ class Controller:
                 memory.stale_plans.setdefault(job.day, replace(job.reason, is_recommit=False))
         elif job.level == "intraday":
             self._queue.outlook_is_stale = True
-            recall(self.site, memory, now)
+            self._recall()
         else:
             self._fall_back(job, error, now)
         return "fallback" if memory.in_force(now) else "failed"
@@ -166,6 +166,8 @@ class Controller:
         self.notices += [
             ("following", words) for words in answer_departures(self.site, memory, self._queue, departures, now)
         ]
+        if early := [name for name in intake.moved if name in tracker.start_orders]:
+            self._queue.rerun(Cause.NOT_FOLLOWING.reason(", ".join(early)))
         if intake.moved:
             self._queue.rerun_real_time(Cause.NOT_FOLLOWING.reason(", ".join(intake.moved)))
         if measurement.series:
@@ -201,6 +203,7 @@ class Controller:
         self.pins[device] = PinOrder(kw, now, until)
         self.memory.tracker.following.departures.pop(device, None)  # The operator knows better, so it is tried again.
         self._queue.rerun(Cause.PINNED.reason(device))
+        self._recall()
 
     def unpin(self, device: str, now: float) -> bool:
         """Returns whether the device was pinned."""
@@ -286,7 +289,13 @@ class Controller:
             self.outages[device] = outage
             self._queue.rerun(Cause.OUTAGE.reason(device))
             if (uncertain := self.site.uncertainty.outages) and device in uncertain.devices:
-                recall(self.site, self.memory, self._now(outage.since))
+                self._recall()
+
+    def _recall(self) -> None:
+        """The orders to start go out at once, so that no run that is solved meanwhile can put them off."""
+        if self.site.start_delays:
+            recall(self.site, self.memory, self._now(0.0))
+            note_published(self.site, self.memory)
 
     def _check_order(self, device: str, now: float, until: float | None = None) -> None:
         if device not in self.site.devices:

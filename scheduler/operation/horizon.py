@@ -13,7 +13,7 @@ from models.rolling.outlook import Leeway
 from models.rolling.ramps import CEILING
 from models.rolling.trajectory import LONG_AGO_HOURS
 from scheduler.operation.memory import Memory
-from scheduler.operation.tracker import ready_at, step_at
+from scheduler.operation.tracker import step_at
 from scheduler.operation.unit_limits import UnitLimits
 from scheduler.operation.units import SLACK_SECONDS, keep_minimum_times, minimum_seconds, timed_units
 
@@ -77,10 +77,13 @@ def _can_have_started(limits: UnitLimits, grid: TimeGrid, service: Vector) -> Ve
 def leeway_of(memory: Memory, limits: UnitLimits, conditions: Conditions, now: float) -> Leeway:
     """What a new decision can still change for a unit with a start delay. Within that notice, no run is called off."""
     site, name, grid = limits.site, limits.name, conditions.grid
-    notice_ends = ready_at(site, name, now) - _half_of_long_step(site, grid)
+    notice_ends = memory.tracker.notice_end(site, name, now) - _half_of_long_step(site, grid)
     promised = [edge < notice_ends and memory.is_planned_on(name, max(edge, now)) for edge in grid.edges[:-1]]
+    wanted, pinned = np.array(promised, float), [t for pin in conditions.pins.values() for t in pin.steps]
+    # No bridge allows for what a pin forbids.
+    wanted[pinned] = np.maximum(wanted, memory.committed_on(name, grid))[pinned]
     may = feasible_commitment(memory, limits, conditions, np.ones(len(grid)))
-    return Leeway(may * feasible_commitment(memory, limits, conditions, np.array(promised, float), False), may)
+    return Leeway(may * feasible_commitment(memory, limits, conditions, wanted, False), may)
 
 
 def units_at(site: Site, memory: Memory, now: float, moment: int) -> dict[str, UnitState]:

@@ -7,7 +7,7 @@ from config.site import Site
 from models.block import in_service
 from models.conditions import Conditions
 from models.rolling.trajectory import Trajectory
-from scheduler.operation.jobs import JobResult
+from scheduler.operation.jobs import Job, JobResult
 from scheduler.operation.memory import Memory
 from scheduler.operation.timetable import spans_of, within
 from scheduler.operation.tracker import next_edge, ready_at, step_at
@@ -40,16 +40,22 @@ def starting_units(site: Site, memory: Memory, now: float, running: dict[str, bo
 def _is_wanted(memory: Memory, name: str, moment: float) -> bool:
     if (pin := memory.orders.pins.get(name)) and (pin.until is None or moment < pin.until):
         return pin.kw != 0
+    if memory.timetable.is_on(name, moment, is_committed=False):
+        return True
     run = memory.plan_at(moment) or memory.rolling.get("intraday")
     return bool(run and run.trajectory.covers(moment) and memory.is_on(run, name, moment))
 
 
 def note_start_orders(
-    site: Site, memory: Memory, told_on: dict[str, bool], starting: Collection[str], now: float
+    site: Site, memory: Memory, told_on: dict[str, bool], starting: dict[str, int], now: float
 ) -> None:
     orders = memory.tracker.start_orders
     for name in site.start_delays:
         if name in starting:
+            if name not in orders and name not in memory.orders.pins:
+                # Whatever called for the order, it now stands.
+                step = step_at(site, starting[name])
+                memory.timetable = memory.timetable.adding(name, [(step.start, step.end)])
             orders.setdefault(name, now)
         elif name in orders and (not told_on[name] or step_at(site, now).start >= ready_at(site, name, orders[name])):
             del orders[name]
@@ -58,20 +64,27 @@ def note_start_orders(
 def follow_outlook(site: Site, memory: Memory, outlook: Trajectory, now: float, is_overtaken: bool) -> None:
     """Takes an outlook's starts and stops. One that news has overtaken only adds starts."""
     schedule = outlook.schedule
-    for name, delay in site.start_delays.items():
+    for name in site.start_delays:
         spans = spans_of(schedule.grid, schedule.commitment[name])
         if is_overtaken:
             memory.timetable = memory.timetable.adding(name, spans)
         else:
-            promised = within(memory.timetable.spans.get(name, ()), now, now + delay.total_seconds())
+            promised = within(memory.timetable.spans.get(name, ()), now, memory.tracker.notice_end(site, name, now))
             memory.timetable = memory.timetable.replacing(name, [*spans, *promised], outlook.end)
 
 
-def follow_run(site: Site, memory: Memory, result: JobResult, now: float) -> None:
+def follow_run(site: Site, memory: Memory, job: Job, result: JobResult) -> None:
     """Takes the starts that a rolling run has made to avert shedding, and recalls units whose bridge does not hold."""
-    schedule = result.schedule
+    schedule, now = result.schedule, job.time
     for name in site.start_delays.keys() & set(result.started_units):
         memory.timetable = memory.timetable.adding(name, spans_of(schedule.grid, schedule.commitment[name]))
+    lost_kw = sum((kw[-1] for kw in schedule.shed_kw.values()), 0.0)
+    for name in site.start_delays if job.level == "intraday" and lost_kw > schedule.resolution_kw else ():
+        # Load is still being shed where the horizon ends, and no run sees as far as this unit's first output.
+        ready = ready_at(site, name, now)
+        is_idle = not schedule.commitment[name][-1] and name not in memory.tracker.start_orders
+        if is_idle and ready > schedule.grid.edges[-2] and not memory.plan_at(ready):
+            memory.timetable = memory.timetable.adding(name, [(ready, step_at(site, next_edge(site, ready)).end)])
     # A later one is left to the next outlook.
     if (lack := result.unbridged) and lack.start < now + 3600 * lack.hours:
         recall(
@@ -84,7 +97,8 @@ def recall(
 ) -> None:
     """Has held-off units run wherever the plans commit them, with no wait for a solve. The default is all of them."""
     for name in site.start_delays if units is None else units:
+        due = next_edge(site, ready_at(site, name, memory.tracker.start_orders.get(name, now)))
         for plan in memory.plans.values():
             grid = plan.result.schedule.grid
             committed = spans_of(grid, memory.committed_on(name, grid))
-            memory.timetable = memory.timetable.adding(name, within(committed, now, until))
+            memory.timetable = memory.timetable.recalling(name, within(committed, now, until), now, due)

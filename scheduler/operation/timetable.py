@@ -1,6 +1,6 @@
 """When the units with a start delay are to run, as the rolling levels have decided."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Self
 
@@ -16,6 +16,8 @@ class Timetable:
     spans: dict[str, tuple[Span, ...]] = field(default_factory=dict)
     until: dict[str, float] = field(default_factory=dict)
     """Per unit, up to when the spans replace the plans' commitment. Later ones add to it."""
+    recalled: dict[str, tuple[Span, ...]] = field(default_factory=dict)
+    """When a unit that was called back was committed, and cannot be running yet. A new plan leaves that out."""
 
     def is_on(self, unit: str, moment: float, is_committed: bool) -> bool:
         is_listed = any(start <= moment < end for start, end in self.spans.get(unit, ()))
@@ -33,9 +35,19 @@ class Timetable:
     def replacing(self, unit: str, spans: Iterable[Span], until: float) -> Self:
         return replace(self, spans=self.spans | {unit: ()}, until=self.until | {unit: until}).adding(unit, spans)
 
-    def only(self, units: Mapping[str, object]) -> Self:
-        spans = {name: own for name, own in self.spans.items() if name in units}
-        return replace(self, spans=spans, until={name: at for name, at in self.until.items() if name in units})
+    def recalling(self, unit: str, spans: Sequence[Span], now: float, due: float) -> Self:
+        waiting = within((*self.recalled.get(unit, ()), *spans), now, due)
+        return replace(self, recalled=self.recalled | {unit: tuple(sorted(set(waiting)))}).adding(unit, spans)
+
+    def recalled_on(self, unit: str, grid: TimeGrid) -> Vector:
+        on = np.zeros(len(grid))
+        for start, end in self.recalled.get(unit, ()):
+            on[list(grid.steps_touching(start, end))] = 1
+        return on
+
+    def only(self, units: Collection[str]) -> Self:
+        kept = {part: {name: one[name] for name in one if name in units} for part, one in vars(self).items()}
+        return replace(self, **kept)
 
 
 def spans_of(grid: TimeGrid, on: Vector) -> list[Span]:

@@ -87,6 +87,13 @@ class Tracker:
         times = {name: self.read_at.get(f"{kind}/{name}") for kind, name in parts}
         return {name: None if at is None else now - at for name, at in times.items() if at is None or now - at > limit}
 
+    def notice_end(self, site: Site, name: str, now: float) -> float:
+        """Until when a unit with a start delay runs as decided. An order holds through the plan's step of its start."""
+        if (ordered_at := self.start_orders.get(name)) is None:
+            return ready_at(site, name, now)
+        step, due = site.schedule.day_ahead.step, next_edge(site, ready_at(site, name, ordered_at))
+        return max(ready_at(site, name, now), TimeGrid.rolling(due, site.timezone, step, step).end)
+
     def is_newest(self, part: str, taken: float) -> bool:
         if taken < self.read_at.get(part, taken):
             return False
