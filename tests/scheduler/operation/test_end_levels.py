@@ -1,5 +1,7 @@
 """Where stores end a plan, on made-up sites whose answers are worked out by hand."""
 
+from datetime import timedelta
+
 import pytest
 
 from config.errors import InputError
@@ -8,7 +10,7 @@ from forecasts.grid import TimeGrid
 from models.conditions import Conditions
 from models.robust.day_ahead import plan_day
 from scheduler.operation.end_levels import with_end_levels
-from tests.operating import HOUR, Loop, at, grid, load, site_with, store
+from tests.operating import GAS, HOUR, Loop, at, burner, grid, load, site_with, store
 from tests.support import MIDNIGHT
 
 
@@ -69,3 +71,15 @@ def test_tonights_level_is_chosen_again_once_tomorrows_prices_are_known(tmp_path
 def test_an_end_level_that_the_store_cannot_have_is_refused_by_name(tmp_path, end_soc):
     with pytest.raises((InputError, ValueError), match="end_soc"):
         trading(tmp_path, [0.2], end_soc)
+
+
+def test_a_level_is_chosen_with_the_reserve_for_an_outage_in_store(tmp_path):
+    """The tank is of no use but for 4 h of the 20 kW that the second boiler lacks, and it leaks."""
+    devices = {"gas": GAS, "first": burner(100), "second": burner(60, 0.9, ramp_kw_per_hour=1000)}
+    devices |= {
+        "tank": store(400, 100, 0, "heat", end_soc="auto", self_discharge_per_hour=1e-4),
+        "rooms": load(80, "heat"),
+    }
+    site = site_with(tmp_path, devices, uncertainty={"outages": {"devices": ["first"]}})
+    feeds, day = Feeds(site), TimeGrid.between(MIDNIGHT, MIDNIGHT + 24 * HOUR, timedelta(hours=1), site.timezone)
+    assert with_end_levels(site, feeds, Conditions(day, {}))[0].end_kwh == {"tank": pytest.approx(80, abs=0.1)}
