@@ -89,7 +89,7 @@ def solve_robust(
     first_stage: FirstStage | None = None,
     progress: Callable[[Progress], None] | None = None,
     earlier: Sequence[tuple[int, Scenario]] = (),
-    outer_loop: "type[OuterLoop] | None" = None,
+    outer_loop: "Callable[..., OuterLoop] | None" = None,
 ) -> RobustResult:
     """Solve the robust problem. `earlier` holds likely bad scenarios, in the set or not, with their periods' numbers.
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from models.conditions import Conditions
 from models.robust.ccg import RobustResult, Settings, solve_robust
 from models.robust.loss import secure_periods, without_uncertainty
 from models.robust.operation import Operation, ScenarioCost
-from models.robust.period import Period, Scenario
+from models.robust.period import Decisions, Period, Scenario
 from models.robust.secure import LOSS, SecureLoop
 from models.schedule import PENALTY_KINDS, Bounds, DayAheadPlan, Loss, Progress, Schedule, WorstCase
 from models.solving.deadline import Deadline
@@ -79,11 +80,11 @@ def _plan_securely(
     """Minimise the cost under the forecast plus the worst case of the least loss."""
     forecast, losing = periods = secure_periods(full)
     reserve = min(_FINISHING_SHARE * deadline.remaining, _SCHEDULE_SECONDS[0])
-    deterministic_cost = _deterministic_cost(forecast, _DETERMINISTIC_SHARE * deadline.remaining)
+    alone = _deterministic_schedule(forecast, _DETERMINISTIC_SHARE * deadline.remaining)
     if settings.time_limit is not None:
         settings = replace(settings, time_limit=max(deadline.remaining - reserve, 0.0))
     scenarios = [(LOSS, _as_scenario(losing, worst)) for worst in earlier]
-    loop = None if settings.method == "textbook" else SecureLoop
+    loop = None if settings.method == "textbook" else partial(SecureLoop, deterministic=_decisions_in(alone, full))
     result = solve_robust(periods, settings, progress=progress, earlier=scenarios, outer_loop=loop)
 
     spare = Deadline.after(float(np.clip(deadline.remaining, reserve, _SCHEDULE_SECONDS[1])))
@@ -107,21 +108,27 @@ def _plan_securely(
         0.0,
         result.history,
         loss=Loss(max(worst.cost, 0.0), proven if np.isfinite(proven) else None, parts),
-        deterministic_cost=deterministic_cost,
+        deterministic_cost=alone.cost if alone else None,
     )
 
 
 _PLANNERS = {"worst_case": _plan_for_worst_case, "secure": _plan_securely}
 
 
-def _deterministic_cost(forecast: Period, seconds: float) -> float | None:
-    """What the plan for the forecast alone costs. None if it cannot be solved in time."""
+def _deterministic_schedule(forecast: Period, seconds: float) -> Schedule | None:
+    """The plan for the forecast alone. None if it cannot be solved in time."""
     program = forecast.program
     inputs = program.inputs(forecast.conditions)
     solution = Solver(program.bind(inputs), **PLAIN_BRANCHING).solve(Deadline.after(seconds), _FINE_GAP)
     if solution.status != "optimal":
         return None
-    return read_schedule(program, forecast.conditions.grid, inputs, solution.values).cost
+    return read_schedule(program, forecast.conditions.grid, inputs, solution.values)
+
+
+def _decisions_in(schedule: Schedule | None, period: Period) -> Decisions | None:
+    if schedule is None or period.conditions.commitment is not None:
+        return None
+    return {(name, "on"): on + 0.0 for name, on in schedule.commitment.items()}
 
 
 def _with_upper(bounds: Bounds, upper: float, forecast: Period, result: RobustResult) -> Bounds:

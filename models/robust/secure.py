@@ -5,7 +5,7 @@ and a copy of operation only where cuts make no headway.
 """
 
 from collections.abc import Hashable, Sequence
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -27,10 +27,12 @@ _NEAR, _NEAR_IN_A_HURRY = 0.3, 0.9
 class SecureLoop(OuterLoop):
     search_share = 0.85
 
-    @cached_property
-    def _cut_at(self) -> set[Hashable]:
+    def __init__(self, *arguments: Any, deterministic: Decisions | None) -> None:
+        """`deterministic` is the best commitment for the forecast alone, if that is known."""
+        super().__init__(*arguments)
+        self._deterministic = deterministic
+        self._cut_at: set[Hashable] = set()
         """The commitments and members at which cuts were made."""
-        return set()
 
     def run(self, earlier: Sequence[tuple[int, Scenario]]) -> RobustResult:
         self._starts[LOSS] += [self._periods[LOSS].member_like(scenario).shift for _, scenario in earlier]
@@ -38,7 +40,10 @@ class SecureLoop(OuterLoop):
         # Confirming a bound takes longer than finding it. Only the last needs it, as that solve can refute them all.
         candidate, confirmed = self._propose(confirm=False), -np.inf
         extended: Candidate | None = None
-        if not self._may_win(candidate) and not self._deadline.passed:
+        if self._may_win(candidate):
+            # Where no cover is needed, the master's gap should not pass for its cost.
+            self._consider_new(self._deterministic)
+        elif not self._deadline.passed:
             # However early the search ends, it then has a commitment that is safe, if dear.
             self._consider_new(self._master.fullest(self._deadline))
         while not self._deadline.passed:

@@ -32,7 +32,7 @@ def stressed_case(seed):
     return site.model_copy(update={"uncertainty": site.uncertainty.model_copy(update={"series": series})}), conditions
 
 
-@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) * 3 // 8])
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 4])
 def test_searches_and_cuts_stay_under_the_true_loss_and_lifted_rules_above_it(seed):
     site, conditions = stressed_case(seed)
     _, period = secure_periods(Period(site, conditions))

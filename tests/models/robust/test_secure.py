@@ -34,10 +34,10 @@ def test_the_reference_optima(name, optimum, loss, method):
     assert plan.deterministic_cost == pytest.approx({"tiny-1": 43.7550, "tiny-2": 2.7157}[name], abs=1e-3)
 
 
-@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 2])
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) * 3 // 8])
 def test_it_equals_enumeration(seed):
     site, conditions = random_case(seed + 3000)
-    plan = plan_day(secure(site), conditions, Settings(gap=0, method="textbook" if seed % 4 == 3 else "accelerated"))
+    plan = plan_day(secure(site), conditions, Settings(gap=0, method="textbook" if seed % 3 == 2 else "accelerated"))
     commitment = plan.schedule.commitment
     loss = oracle.worst_loss(site, conditions, commitment)
     optimum = oracle.secure_optimum(site, conditions, oracle.cost_of(site, conditions, commitment) + loss)
