@@ -85,12 +85,19 @@ class Conditions:
     """Minimises loss, not cost. End targets do not apply, and a store is in no hurry to get back within its limits."""
 
     def of_step(self, t: int) -> "Conditions":
-        """The grid, series, outages, pins and nomination of one step alone. All else stays as it is."""
+        return self.of_steps(t, t + 1)
+
+    def of_steps(self, first: int, end: int) -> "Conditions":
+        """The grid, series, outages, pins and nomination of some steps alone. All else stays as it is."""
+
+        def among(steps: tuple[int, ...]) -> tuple[int, ...]:
+            return tuple(t - first for t in steps if first <= t < end)
+
         return replace(
             self,
-            grid=TimeGrid(self.grid.edges[t : t + 2], self.grid.timezone),
-            series={name: values[t : t + 1] for name, values in self.series.items()},
-            outages={name: (0,) for name, steps in self.outages.items() if t in steps},
-            pins={name: replace(pin, steps=(0,)) for name, pin in self.pins.items() if t in pin.steps},
-            nomination={name: kw[t : t + 1] for name, kw in self.nomination.items()},
+            grid=TimeGrid(self.grid.edges[first : end + 1], self.grid.timezone),
+            series={name: values[first:end] for name, values in self.series.items()},
+            outages={name: kept for name, steps in self.outages.items() if (kept := among(steps))},
+            pins={name: replace(pin, steps=kept) for name, pin in self.pins.items() if (kept := among(pin.steps))},
+            nomination={name: kw[first:end] for name, kw in self.nomination.items()},
         )

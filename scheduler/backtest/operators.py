@@ -1,5 +1,6 @@
 """The policies that give setpoints step by step, knowing only the past."""
 
+from dataclasses import replace
 from typing import Protocol
 
 from config.errors import NoResultError
@@ -40,6 +41,9 @@ class Scheduler:
         while job := self._controller.next_job(now):
             if job.day and job.day > self._study.last:
                 continue
+            if job.longer and job.day == self._study.last:
+                # Stores are then settled against their initial level, so there is no day to look ahead to.
+                job = replace(job, longer=job.longer.of_steps(0, job.longer.grid.edges.index(job.conditions.grid.end)))
             try:
                 result = self._study.solve(job)
             except NoResultError as error:

@@ -140,7 +140,17 @@ def _guarantees(status: Status, now: float) -> Iterator[Metric]:
         worst.cost if worst else None,
     )
     yield _gauge("worst_case_shed_kwh", "Load shed in the worst case found.", worst.shed_kwh if worst else None)
+    loss = plan.loss if plan else None
+    yield _gauge("plan_loss_found", "The largest loss found for the latest secure plan.", loss.found if loss else None)
+    yield _gauge("plan_loss_proven", "No member of the set loses more.", loss.proven if loss else None)
     runs = {level: run for level in LEVELS if (run := status.memory.latest(level)) and run.trajectory.covers(now)}
+    rolling = {
+        level: run.result.unbridged for level, run in runs.items() if status.site.start_delays and not run.result.plan
+    }
+    lacking = {level: one.lacking_kwh if one else 0.0 for level, one in rolling.items()}
+    yield _gauge(
+        "bridge_shortfall_kwh", "What is lacking to bridge an outage until held-off units run.", lacking, "level"
+    )
     margins = {level: run.result.margin for level, run in runs.items() if run.result.margin}
     for name, meaning, field, scale in (
         ("ride_through_seconds", "How long the load is served after the worst outage of the set.", "hours", 3600),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from models.rolling.margin import Margin
 from scheduler.dashboard.snapshot import SOURCE_NAMES, Snapshot, duration
 from scheduler.operation.memory import Run
-from scheduler.operation.wording import describe_miss
+from scheduler.operation.wording import describe_miss, describe_unbridged
 from scheduler.reports.blocks import Figure, Text, Tone, number
 from scheduler.reports.day_ahead.secure import summarise
 from scheduler.reports.day_ahead.summary import PlanSummary, emissions
@@ -77,6 +77,8 @@ def _service(snapshot: Snapshot) -> Iterator[Text]:
     if run := snapshot.memory.in_force(snapshot.now):
         misses = (miss for miss in run.result.schedule.misses if miss.kind != "end_target")
         yield from (Text(describe_miss(miss), "warn") for miss in misses)
+        if run.result.unbridged:
+            yield Text(describe_unbridged(run.result.unbridged, run.result.schedule.grid), "warn")
 
 
 def _plant(snapshot: Snapshot) -> Iterator[Text]:

@@ -186,6 +186,10 @@ class PlanSummary:
             "This covers the members of the set only, each operated as if known in advance. Errors between or beyond "
             "the set's sizes, and an outage that comes unannounced, can cost more."
         )
+        if delayed := " and ".join(self.site.start_delays):
+            caveat += (
+                f" The bounds are for this commitment. In operation, {delayed} may be held off or started besides."
+            )
         return [*found, Text(caveat)]
 
     def _upper_bound_in_words(self, upper: str) -> str:
