@@ -16,6 +16,8 @@ demo: .venv/installed
 PANDAPOWER_TESTS = tests/config/test_importers.py tests/models/networks/test_against_pandapower.py
 
 test: lint .venv-pandapower/installed
+	@# Tests start hundreds of processes, which would each compile the source where Python writes no bytecode.
+	.venv/bin/python -m compileall -q config forecasts models scheduler
 	.venv-pandapower/bin/pytest --quiet $(PANDAPOWER_TESTS)
 	.venv/bin/pytest --numprocesses auto --dist worksteal $(addprefix --ignore=,$(PANDAPOWER_TESTS))
 
@@ -42,7 +44,7 @@ lint: .venv/installed-dev
 
 .venv-pandapower/installed: pyproject.toml
 	$(PYTHON) -m venv --clear .venv-pandapower
-	.venv-pandapower/bin/pip install --quiet --editable ".[pandapower]" pytest
+	.venv-pandapower/bin/pip install --quiet --no-compile --editable ".[pandapower]" pytest
 	.venv-pandapower/bin/python -c "import pandapower"
 	touch $@
 

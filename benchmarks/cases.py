@@ -1,5 +1,6 @@
 """The day-ahead cases that the benchmarks share, and a way to time one solve in a process of its own."""
 
+import argparse
 import resource
 import sys
 import time
@@ -73,3 +74,12 @@ def print_row(*cells: object) -> None:
 def print_header(*titles: str) -> None:
     print_row(*titles)
     print_row(*["---"] * len(titles))
+
+
+def data_folder(description: str | None) -> Path:
+    """For a benchmark whose only option is where the outside data lies."""
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--data", type=Path, default=OUTSIDE.parent)
+    if not (data := parser.parse_args().data).is_dir():
+        parser.error(f"{data} is not a directory; the data belongs to others and is not in this repository")
+    return Path(data)

@@ -5,13 +5,13 @@
 The figures do not depend on the machine or its load.
 """
 
-import argparse
 from collections import defaultdict
 from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.cases import data_folder
 from config.loader import load_site
 from forecasts.feeds import Feeds
 from forecasts.feeds.replay import planning_time
@@ -45,12 +45,8 @@ def errors_by_method(cases: Path) -> dict[str, dict[str, list[Vector]]]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared")
-    options = parser.parse_args()
-    if not options.data.is_dir():
-        parser.error(f"{options.data} is not a directory; the data belongs to others and is not in this repository")
-    errors = errors_by_method(options.data / "cases")
+    data = data_folder(__doc__)
+    errors = errors_by_method(data / "cases")
     methods = list(next(iter(errors.values())))
     print(f"| Series | {' | '.join(methods)} |\n{'|---' * (len(methods) + 1)}|")
     for name, found in errors.items():

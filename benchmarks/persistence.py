@@ -5,14 +5,13 @@
 The figures do not depend on the machine or its load.
 """
 
-import argparse
 from datetime import timedelta
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 
 from benchmarks.calibration import cases, halves
+from benchmarks.cases import data_folder
 from forecasts.calibration import ErrorPairs, calibrate, error_pairs
 from forecasts.calibration.persistence import FADES
 from forecasts.feeds.correction import faded
@@ -38,13 +37,9 @@ def share_left(test: ErrorPairs, weights: Vector, steps: int) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--data", type=Path, default=Path(__file__).parents[2] / "shared")
-    options = parser.parse_args()
-    if not options.data.is_dir():
-        parser.error(f"{options.data} is not a directory; the data belongs to others and is not in this repository")
+    data = data_folder(__doc__)
     rows = []
-    for _, site, forecasts, outturn, year in cases(options.data):
+    for _, site, forecasts, outturn, year in cases(data):
         scales = calibrate(site, forecasts, outturn, *halves(year)[0], correct_bias=True).scales
         fits, tests = (error_pairs(site, forecasts, outturn, *half, scales=scales) for half in halves(year))
         for name, fit in fits.items():

@@ -22,6 +22,7 @@ from config.fields import (
     number_or_series,
 )
 from config.planning import Invest
+from config.tariffs import Imbalance, PeakCharge
 
 # What a key's value is. A load is in kW, arrivals are any other demand, and an efficiency is a yield of at most 1.
 Quantity = Literal["price", "amount", "load", "arrivals", "weather", "emission", "efficiency", "yield"]
@@ -111,29 +112,6 @@ class OnOneBus(Equipment):
 
     def bus_references(self) -> Iterator[tuple[tuple[str, ...], str]]:
         yield ("bus",), self.bus
-
-
-class PeakCharge(Section):
-    price_per_kw: NonNegative
-    """Charged on each calendar month's highest mean import over an `interval`."""
-    interval: Duration = timedelta(minutes=15)
-    """The billing interval, counted by the clock."""
-    peak_so_far_kw: NonNegative = 0
-    """This month's peak, used until the daemon has a record of its own."""
-
-
-class Imbalance(Section):
-    buy_price: Value
-    """Per kWh that is taken beyond the nomination."""
-    sell_price: Value
-    """Per kWh of the nomination that is left, or that is delivered beyond it."""
-
-    @model_validator(mode="after")
-    def _buying_costs_no_less(self) -> Self:
-        buy, sell = self.buy_price, self.sell_price
-        if not isinstance(buy, str) and not isinstance(sell, str) and sell > buy:
-            raise ValueError(f"`sell_price` is {sell:g}, above the `buy_price` of {buy:g}")
-        return self
 
 
 class Metered(OnOneBus):

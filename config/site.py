@@ -12,9 +12,7 @@ from config.device_types import AnyDevice
 from config.devices import (
     Commitment,
     Equipment,
-    Imbalance,
     Metered,
-    PeakCharge,
     Quantity,
     Sheddable,
     SwapStation,
@@ -28,6 +26,7 @@ from config.network import Bus
 from config.planning import Planning
 from config.schedule import Timing
 from config.source import KeyLines, KeyPath
+from config.tariffs import Imbalance, PeakCharge
 from config.uncertainty import Uncertainty
 
 Device = Annotated[AnyDevice, Field(discriminator="type")]

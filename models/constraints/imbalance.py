@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from config.devices import Imbalance, Traded
+from config.devices import Traded
+from config.tariffs import Imbalance
 from forecasts.grid import Vector
 from models.block import Block, PerStep, Recipe, range_of
 from models.conditions import Conditions

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import numpy as np
 
-from config.devices import PeakCharge
+from config.tariffs import PeakCharge
 from forecasts.grid import TimeGrid, Vector
 from models.block import Block, Expression, PerStep
 

@@ -27,7 +27,7 @@ from scheduler.operation.reasons import Cause
 from scheduler.operation.safe_rule import safe_schedule
 from scheduler.operation.setpoints import Setpoints
 from scheduler.operation.site_change import fit_memory, holding, plans_differ
-from scheduler.operation.start_orders import follow_run, recall
+from scheduler.operation.timetabling import follow_run, recall
 from scheduler.operation.tracker import Tracker, step_at
 
 _RETRY_SECONDS = 300

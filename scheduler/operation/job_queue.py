@@ -14,7 +14,7 @@ from scheduler.operation.jobs import Job, JobResult, Level, Method
 from scheduler.operation.memory import Memory, Running
 from scheduler.operation.outlook_builder import outlook_span
 from scheduler.operation.reasons import Cause, Reason
-from scheduler.operation.start_orders import follow_outlook
+from scheduler.operation.timetabling import follow_outlook
 
 _ROLLING: tuple[Level, ...] = ("intraday", "real_time")
 _RECALL_SECONDS = 3600

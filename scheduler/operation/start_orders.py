@@ -1,15 +1,9 @@
-"""Orders units with a start delay ahead of their output, and keeps their timetable."""
-
-import math
-from collections.abc import Collection
+"""Orders units with a start delay ahead of their output."""
 
 from config.site import Site
 from models.block import in_service
 from models.conditions import Conditions
-from models.rolling.trajectory import Trajectory
-from scheduler.operation.jobs import Job, JobResult
 from scheduler.operation.memory import Memory
-from scheduler.operation.timetable import spans_of, within
 from scheduler.operation.tracker import next_edge, ready_at, step_at
 from scheduler.operation.unit_limits import UnitLimits
 
@@ -59,46 +53,3 @@ def note_start_orders(
             orders.setdefault(name, now)
         elif name in orders and (not told_on[name] or step_at(site, now).start >= ready_at(site, name, orders[name])):
             del orders[name]
-
-
-def follow_outlook(site: Site, memory: Memory, outlook: Trajectory, now: float, is_overtaken: bool) -> None:
-    """Takes an outlook's starts and stops. One that news has overtaken only adds starts."""
-    schedule = outlook.schedule
-    for name in site.start_delays:
-        spans = spans_of(schedule.grid, schedule.commitment[name])
-        if is_overtaken:
-            memory.timetable = memory.timetable.adding(name, spans)
-        else:
-            promised = within(memory.timetable.spans.get(name, ()), now, memory.tracker.notice_end(site, name, now))
-            memory.timetable = memory.timetable.replacing(name, [*spans, *promised], outlook.end)
-
-
-def follow_run(site: Site, memory: Memory, job: Job, result: JobResult) -> None:
-    """Takes the starts that a rolling run has made to avert shedding, and recalls units whose bridge does not hold."""
-    schedule, now = result.schedule, job.time
-    for name in site.start_delays.keys() & set(result.started_units):
-        memory.timetable = memory.timetable.adding(name, spans_of(schedule.grid, schedule.commitment[name]))
-    lost_kw = sum((kw[-1] for kw in schedule.shed_kw.values()), 0.0)
-    for name in site.start_delays if job.level == "intraday" and lost_kw > schedule.resolution_kw else ():
-        # Load is still being shed where the horizon ends, and no run sees as far as this unit's first output.
-        ready = ready_at(site, name, now)
-        is_idle = not schedule.commitment[name][-1] and name not in memory.tracker.start_orders
-        if is_idle and ready > schedule.grid.edges[-2] and not memory.plan_at(ready):
-            memory.timetable = memory.timetable.adding(name, [(ready, step_at(site, next_edge(site, ready)).end)])
-    # A later one is left to the next outlook.
-    if (lack := result.unbridged) and lack.start < now + 3600 * lack.hours:
-        recall(
-            site, memory, now, lack.units, lack.start + 3600 * lack.hours + site.schedule.day_ahead.step.total_seconds()
-        )
-
-
-def recall(
-    site: Site, memory: Memory, now: float, units: Collection[str] | None = None, until: float = math.inf
-) -> None:
-    """Has held-off units run wherever the plans commit them, with no wait for a solve. The default is all of them."""
-    for name in site.start_delays if units is None else units:
-        due = next_edge(site, ready_at(site, name, memory.tracker.start_orders.get(name, now)))
-        for plan in memory.plans.values():
-            grid = plan.result.schedule.grid
-            committed = spans_of(grid, memory.committed_on(name, grid))
-            memory.timetable = memory.timetable.recalling(name, within(committed, now, until), now, due)

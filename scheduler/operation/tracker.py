@@ -87,11 +87,15 @@ class Tracker:
         times = {name: self.read_at.get(f"{kind}/{name}") for kind, name in parts}
         return {name: None if at is None else now - at for name, at in times.items() if at is None or now - at > limit}
 
+    def due_at(self, site: Site, name: str, now: float) -> int:
+        """When a unit with a start delay is to run, by the order that it has or else by one that is given now."""
+        return next_edge(site, ready_at(site, name, self.start_orders.get(name, now)))
+
     def notice_end(self, site: Site, name: str, now: float) -> float:
         """Until when a unit with a start delay runs as decided. An order holds through the plan's step of its start."""
-        if (ordered_at := self.start_orders.get(name)) is None:
+        if name not in self.start_orders:
             return ready_at(site, name, now)
-        step, due = site.schedule.day_ahead.step, next_edge(site, ready_at(site, name, ordered_at))
+        step, due = site.schedule.day_ahead.step, self.due_at(site, name, now)
         return max(ready_at(site, name, now), TimeGrid.rolling(due, site.timezone, step, step).end)
 
     def is_newest(self, part: str, taken: float) -> bool:

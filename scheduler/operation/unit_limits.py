@@ -9,7 +9,7 @@ from models.block import first_value
 from models.conditions import Conditions
 from models.rolling.ramps import min_load_share
 from scheduler.operation.ordered import NOISE, StepLevels
-from scheduler.operation.tracker import Tracker, next_edge, ready_at, step_at
+from scheduler.operation.tracker import Tracker, step_at
 from scheduler.operation.units import minimum_seconds, start_seconds
 
 
@@ -98,8 +98,7 @@ class UnitLimits:
         """When it can be running, as far as its start delay goes, if it is told to start now or has been."""
         if self.is_on or self.is_still_running or self.name not in self.site.start_delays:
             return -math.inf
-        ordered_at = self.tracker.start_orders.get(self.name, self.tracker.time or self.step_start)
-        return next_edge(self.site, ready_at(self.site, self.name, ordered_at))
+        return self.tracker.due_at(self.site, self.name, self.tracker.time or self.step_start)
 
     def free_from(self) -> float:
         """When it may first start or stop. One that was started by hand, or has yet to ramp down, runs on."""
@@ -109,9 +108,9 @@ class UnitLimits:
         over_kw = self.reach()[0] - self.least_kw
         steps_down = math.ceil(over_kw / self.ramp_kw - 1e-4) if over_kw > 0 else 0
         by_hand = held.until if held and held.kind != "stuck" else -math.inf
-        if (ordered_at := self.tracker.start_orders.get(self.name)) is not None:
+        if self.name in self.tracker.start_orders:
             # It has started sooner than its delay says, and runs on to when it is wanted.
-            by_hand = max(by_hand, next_edge(self.site, ready_at(self.site, self.name, ordered_at)) + 1)
+            by_hand = max(by_hand, self.tracker.due_at(self.site, self.name, self.step_start) + 1)
         return max(self.served_at(), by_hand, self.step_start + steps_down * self._step_seconds)
 
     @property

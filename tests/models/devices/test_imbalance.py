@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from config.devices import Imbalance
 from config.errors import InputError
+from config.tariffs import Imbalance
 from config.uncertainty import SeriesUncertainty
 from models.audit import audit
 from models.interface import model_of

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from config.devices import Imbalance
+from config.tariffs import Imbalance
 from models.conditions import Pin, PlantState, Target
 from models.robust.day_ahead import Settings, plan_day
 from tests.models.robust import oracle
