@@ -28,6 +28,7 @@ from models.rolling.outage_copy import (
     windows,
     with_tail,
 )
+from models.rolling.store_shares import share_signals, taken_instead
 from models.schedule import Schedule
 
 _MAY_LACK = SIGNAL + "bridge.may_lack"
@@ -73,6 +74,7 @@ def prepare_bridges(
         label, tail = _label(number), tuple(bridge.ahead.grid.hours[steps:].tolist())
         signals |= copy_signals(site, label, bridge.ahead, steps, bridge.outages)
         signals |= {f"{label}committed.{name}": on for name, on in bridge.committed.items()}
+        signals |= share_signals(site, label, bridge.ahead, bridge.outages, bridge.committed)
         ranges = ranges_in(bridge.ahead)
         demands = (model_of(site, name).largest_draw_kw(load.bus, ranges) for name, load in site.loads.items())
         ratings = (top_value(unit.rating, ranges) for unit in site.devices_of(Unit).values())
@@ -115,7 +117,10 @@ class BridgeReserve:
     def __call__(self, block: Block, elements: dict[str, Ports]) -> Ports:
         site, starts, step_hours = block.site, len(block.steps) + 1, [*block.hours, *self.tail_hours]
         steps, may_lack = range(len(step_hours)), block.input(lambda now: now.signals[_MAY_LACK])
-        exposed = self._exposed(block, elements, step_hours)
+        running = {
+            name: with_tail(block, self.label, name, elements[name], len(steps)).reports["on"] for name in self.units
+        }
+        exposed = self._exposed(block, running, step_hours)
         copies = [OutageCopy(block, elements, self.label, number, step_hours) for number in range(self.outages)]
         demand = block.input(lambda now: now.signals[f"{self.label}demand"])
         price = min(firm_price(site), 0.5 * site.price_of_violation / starts)
@@ -128,26 +133,25 @@ class BridgeReserve:
                 drawn = sum(draw[t] for draw in copy.draws.values())
                 steering += hours * (0.9 * site.price_of_violation * lacking[t] + DRAW_PRICE * price * drawn)
         lasting, unnoticed = (windows(step_hours, starts, hours) for hours in (self.hours, self.unnoticed_hours))
-        stores = stores_of(site)
-        for index, (name, store) in enumerate(stores.items()):
+        instead = [
+            taken_instead(block, elements, self.label, n, copy, exposed, running) for n, copy in enumerate(copies)
+        ]
+        for index, (name, store) in enumerate(stores_of(site).items()):
             shorts.append(short := block.variables(f"short_{index}", steps=[-1] * starts))
             steering += price * sum(short)
-            # Local control may take from one store what the copy takes from another on its bus.
-            peers = [other for other, one in stores.items() if other != name and _are_peers(store, one)]
             needs = []
             for number, copy in enumerate(copies):
                 drawn = copy.draws[name]
                 if isinstance(store, Demand):
                     drawn = _while_exposed(block, f"{index}_{number}", store, drawn, exposed, step_hours)
-                for s in range(starts):
-                    theirs = sum(_energy(unnoticed[s], copy.draws[peer]) for peer in peers)
-                    needs.append((s, _energy(lasting[s], drawn) + theirs))
+                more = instead[number][name]
+                needs += [(s, _energy(lasting[s], drawn) + _energy(unnoticed[s], more)) for s in range(starts)]
             for limit, ready in enumerate(ready_limits(block, index, store, elements[name])):
                 block.constrain(f"reserve_{index}_{limit}", (kwh <= ready[s] + may_lack * short[s] for s, kwh in needs))
         short_kwh = [sum(short[s] for short in shorts) for s in range(starts)]
         return Ports(reports={f"{self.label}lacking": lacks, f"{self.label}short": short_kwh}, steering=steering)
 
-    def _exposed(self, block: Block, elements: dict[str, Ports], step_hours: list[float]) -> PerStep:
+    def _exposed(self, block: Block, running: dict[str, PerStep], step_hours: list[float]) -> PerStep:
         """At least 1 in each step that one outage could share with a step in which a unit is held off.
 
         A step before that does not count while the unit runs, since its stop can still be called off.
@@ -155,8 +159,7 @@ class BridgeReserve:
         count, edges = len(step_hours), np.cumsum([0, *step_hours])
         exposed = block.variables("exposed", upper=1, steps=[-1] * count, dimension=Dimension.NUMBER)
         near = [(t, h) for t in range(count) for h in range(count) if abs(edges[t] - edges[h]) < self.hours - 1e-9]
-        for index, name in enumerate(self.units):
-            on = with_tail(block, self.label, name, elements[name], count).reports["on"]
+        for index, (name, on) in enumerate(running.items()):
             signal = f"{self.label}committed.{name}"
             committed = block.inputs(lambda now, signal=signal: now.signals[signal], count)  # type: ignore[misc]
             rows = (exposed[t] >= committed[h] - on[h] - (on[t] if t < h else 0) for t, h in near)
@@ -175,10 +178,6 @@ def _while_exposed(
     rows = (counted[t] >= drawn[t] - full * (1 - exposed[t]) * (1 / hours) for t, hours in enumerate(step_hours))
     block.constrain(f"counted_{key}", rows)
     return counted
-
-
-def _are_peers(one: EnergyStore, other: EnergyStore) -> bool:
-    return one.spec.main_bus == other.spec.main_bus and not any(isinstance(each, Demand) for each in (one, other))
 
 
 def _energy(hours: Vector, kw: PerStep) -> Expression:

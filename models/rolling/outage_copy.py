@@ -103,6 +103,7 @@ class OutageCopy:
             for name, device in models_of(site, DeviceModel).items()
         }
         self.draws = {name: elements[name].reports["drawn_kw"] for name in stores_of(site)}
+        self.given = {name: elements[name].injections[site.devices[name].main_bus] for name in self.draws}
         buses = {bus: block_of(BUS + bus) for bus in site.buses}
         elements |= build_networks(Layout(site, block_of, buses, elements)).elements
         for bus, block in buses.items():

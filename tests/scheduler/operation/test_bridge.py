@@ -138,15 +138,25 @@ def test_of_two_tanks_each_holds_what_local_control_could_take_from_it(tmp_path)
     assert (is_held_off(179), is_held_off(181)) == (False, True)
 
 
-@pytest.mark.parametrize(("battery_kwh", "is_held_off"), [(159, False), (161, True)])
-def test_the_battery_also_feeds_a_heat_pump_at_its_minimum_load(tmp_path, battery_kwh, is_held_off):
-    """For two hours without the grid, the works take 50 kW and the pump 90 / 3, though the boiler has room."""
-    pump = {"type": "converter", "input": "power", "outputs": {"heat": 3}, "capacity_kw": 100}
+@pytest.mark.parametrize(
+    ("pump_keys", "other", "battery_kwh", "is_held_off"),
+    [
+        # It stays at 90 kW though the boiler has room, and takes 30 kW for both hours.
+        *(
+            ({"commitment": {"min_load": 0.9, "initially_on": True}}, burner(130, 0.5), *one)
+            for one in [(159, False), (161, True)]
+        ),
+        # The tank could serve the rooms, but until the outage is known the pump may, and takes 33 kW for an hour.
+        *(({}, store(201, 130, 1, "heat"), *one) for one in [(130, False), (134, True)]),
+    ],
+)
+def test_the_battery_also_holds_what_a_heat_pump_would_take(tmp_path, pump_keys, other, battery_kwh, is_held_off):
+    """For two hours without the grid, the works take 50 kW."""
     devices = {
         "gas": GAS,
         "grid": grid(0.05),
-        "pump": pump | {"commitment": {"min_load": 0.9, "initially_on": True}},
-        "boiler": burner(130, 0.5),
+        "pump": {"type": "converter", "input": "power", "outputs": {"heat": 3}, "capacity_kw": 100, **pump_keys},
+        "other": other,
         "engine": burner(200, 0.3, "power", commitment={"min_load": 0.5, "start_delay": "1h"}),
         "battery": store(battery_kwh, 150, 1),
         "rooms": load(100, "heat"),
