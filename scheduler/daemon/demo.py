@@ -42,6 +42,7 @@ def write_site(directory: Path) -> Path:
         if "initial_soc" in device:
             device["end_soc"] = "auto"
     document["schedule"]["day_ahead"]["objective"] = "secure"
+    document["schedule"]["ride_through"] = {"errors": "persistent"}
     # Short solves keep the fast clock moving, and short retention keeps the temporary folder small.
     document["schedule"]["day_ahead"].update(time_limit_seconds=60, recommit_time_limit_seconds=10)
     document["daemon"] = {"retention": {"runs": "1d", "history": "7d"}}

@@ -23,6 +23,10 @@ def possible_savings(site: Site) -> Iterator[Problem]:
             cause = "it is run by yesterday's plan, however the day turns out"
             fix = "With its `start_delay` stated, it waits while stores can cover for it, and starts when that pays."
             yield site.problem_at(("devices", name, "commitment"), cause, fix)
+    if site.start_delays and uncertain.series and "errors" not in site.schedule.ride_through.model_fields_set:
+        cause = "a unit waits only while stores could cover an outage and a sudden jump to the largest errors"
+        fix = "`ride_through: {errors: persistent}` covers only the errors that can build up before it runs."
+        yield site.problem_at(("schedule",), cause, fix)
     for name, device in site.devices.items():
         if "end_soc" in type(device).model_fields.keys() - device.model_fields_set:
             cause = "it is brought back to `initial_soc` every midnight, whatever energy costs then"

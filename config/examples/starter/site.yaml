@@ -121,5 +121,8 @@ uncertainty:
 schedule:
   # `secure` minimises tomorrow's cost under the forecast, plus the load that the worst case would lose.
   day_ahead: {at: "18:00", step: 1h, objective: secure}
+  # While the CHP unit waits, stores cover an outage and the errors that can build up before it runs.
+  # `errors: set` covers a sudden jump to the largest errors too, and can cost much more.
+  ride_through: {errors: persistent}
   intraday: {every: 15min, step: 15min, horizon: 4h}
   real_time: {every: 5min, step: 5min, horizon: 1h}

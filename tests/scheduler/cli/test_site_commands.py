@@ -116,6 +116,7 @@ def test_check_names_the_keys_that_would_save_money_until_they_are_stated(site):
     assert "`end_soc: auto`" in invoke("check", site)
     edit(site, "day_ahead: {", "day_ahead: {objective: worst_case, ")
     assert "schedule.day_ahead" not in places(site)
+    assert places(example_site("winter-stress")) == ["schedule"]
 
 
 @pytest.mark.parametrize(
