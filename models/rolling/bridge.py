@@ -13,18 +13,19 @@ import numpy as np
 from config.devices import Unit
 from config.site import Site
 from forecasts.grid import Vector
-from models.block import Block, Dimension, Expression, PerStep, Ports, ranges_in, top_value
+from models.block import Block, Dimension, PerStep, Ports, ranges_in, top_value
 from models.catalogue import stores_of
 from models.conditions import Conditions
-from models.constraints.load_first import firm_price
 from models.interface import Demand, EnergyStore, model_of
 from models.rolling.outage_copy import (
-    DRAW_PRICE,
     SIGNAL,
     OutageCopy,
     OutageList,
     copy_signals,
+    energy_over,
     ready_limits,
+    shortfall_price,
+    steering_of,
     windows,
     with_tail,
 )
@@ -123,15 +124,13 @@ class BridgeReserve:
         exposed = self._exposed(block, running, step_hours)
         copies = [OutageCopy(block, elements, self.label, number, step_hours) for number in range(self.outages)]
         demand = block.input(lambda now: now.signals[f"{self.label}demand"])
-        price = min(firm_price(site), 0.5 * site.price_of_violation / starts)
+        price = shortfall_price(site, starts)
         steering, lacks, shorts = 0.0, [], []
         for number, copy in enumerate(copies):
             lacks.append(lacking := block.variables(f"lacking_{number}", steps=[-1] * len(steps)))
             rows = (copy.unserved[t] <= demand * (1 - exposed[t]) + may_lack * lacking[t] for t in steps)
             block.constrain(f"bridged_{number}", rows)
-            for t, hours in enumerate(step_hours):
-                drawn = sum(draw[t] for draw in copy.draws.values())
-                steering += hours * (0.9 * site.price_of_violation * lacking[t] + DRAW_PRICE * price * drawn)
+            steering += steering_of(site, copy, lacking, step_hours, price)
         lasting, unnoticed = (windows(step_hours, starts, hours) for hours in (self.hours, self.unnoticed_hours))
         instead = [
             taken_instead(block, elements, self.label, n, copy, exposed, running) for n, copy in enumerate(copies)
@@ -145,7 +144,7 @@ class BridgeReserve:
                 if isinstance(store, Demand):
                     drawn = _while_exposed(block, f"{index}_{number}", store, drawn, exposed, step_hours)
                 more = instead[number][name]
-                needs += [(s, _energy(lasting[s], drawn) + _energy(unnoticed[s], more)) for s in range(starts)]
+                needs += [(s, energy_over(lasting[s], drawn) + energy_over(unnoticed[s], more)) for s in range(starts)]
             for limit, ready in enumerate(ready_limits(block, index, store, elements[name])):
                 block.constrain(f"reserve_{index}_{limit}", (kwh <= ready[s] + may_lack * short[s] for s, kwh in needs))
         short_kwh = [sum(short[s] for short in shorts) for s in range(starts)]
@@ -178,7 +177,3 @@ def _while_exposed(
     rows = (counted[t] >= drawn[t] - full * (1 - exposed[t]) * (1 / hours) for t, hours in enumerate(step_hours))
     block.constrain(f"counted_{key}", rows)
     return counted
-
-
-def _energy(hours: Vector, kw: PerStep) -> Expression:
-    return sum(float(hours[t]) * kw[t] for t in np.flatnonzero(hours).tolist())

@@ -15,9 +15,10 @@ import pyomo.environ as pyo
 from config.devices import Unit
 from config.site import Site
 from forecasts.grid import Vector
-from models.block import Block, PerStep, Ports, Recipe, in_service
+from models.block import Block, Expression, PerStep, Ports, Recipe, in_service
 from models.catalogue import models_of, stores_of
 from models.conditions import Conditions
+from models.constraints.load_first import firm_price
 from models.factory import BUS, build_networks
 from models.interface import DeviceModel, EnergyStore
 from models.networks.parts import Layout
@@ -26,7 +27,7 @@ SIGNAL = "ride_through."
 """Begins the name of every signal and report of the copies."""
 OutageList = tuple[tuple[str, ...], ...]
 # Makes the copies use headroom before stores, so that what they draw is what must be held.
-DRAW_PRICE = 1e-4
+_DRAW_PRICE = 1e-4
 
 
 def outages_to_cover(site: Site, ahead: Conditions) -> OutageList:
@@ -67,6 +68,27 @@ def windows(step_hours: Sequence[float], starts: int, hours: float) -> Vector:
     edges = np.cumsum([0, *step_hours])
     overlap = np.minimum(edges[1:], edges[:starts, None] + hours) - np.maximum(edges[:-1], edges[:starts, None])
     return np.where(overlap > 1e-9, overlap, 0)
+
+
+def shortfall_price(site: Site, starts: int) -> float:
+    """Per kWh and start. Together the shortfalls stay cheaper than breaking a pin, a minimum load or a cap."""
+    return min(firm_price(site), 0.5 * site.price_of_violation / starts)
+
+
+def energy_over(hours: Vector, kw: PerStep) -> Expression:
+    """A power over one row of `windows`."""
+    return sum(float(hours[t]) * kw[t] for t in np.flatnonzero(hours).tolist())
+
+
+def steering_of(
+    site: Site, copy: "OutageCopy", unserved: PerStep, step_hours: Sequence[float], price: float
+) -> Expression:
+    """Has a copy serve all that it can, and draw on stores last. `price` is that of a shortfall."""
+    drawn = [sum(draw[t] for draw in copy.draws.values()) for t in range(len(step_hours))]
+    return sum(
+        hours * (0.9 * site.price_of_violation * unserved[t] + _DRAW_PRICE * price * drawn[t])
+        for t, hours in enumerate(step_hours)
+    )
 
 
 def ready_limits(block: Block, index: int, store: EnergyStore, ports: Ports) -> Iterator[PerStep]:

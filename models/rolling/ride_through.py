@@ -16,14 +16,15 @@ from forecasts.grid import Vector
 from models.block import Block, Ports
 from models.catalogue import stores_of
 from models.conditions import Conditions
-from models.constraints.load_first import firm_price
 from models.rolling.outage_copy import (
-    DRAW_PRICE,
     SIGNAL,
     OutageCopy,
     OutageList,
     copy_signals,
+    energy_over,
     ready_limits,
+    shortfall_price,
+    steering_of,
     windows,
 )
 
@@ -96,10 +97,8 @@ class OutageReserve:
             for number in range(self.outages)
         ]
         lasting = hours_in_copies(step_hours, starts, self.hours, self.restart)
-        steps_of = [np.flatnonzero(hours).tolist() for hours in lasting]
         covered = block.inputs(lambda conditions: conditions.signals[SIGNAL + "covered"], starts)
-        # Together the shortfalls stay cheaper than breaking a pin, a minimum load or a cap.
-        price = min(firm_price(block.site), 0.5 * block.site.price_of_violation / starts)
+        price = shortfall_price(block.site, starts)
         steering, reports = 0.0, {}
         for index, (name, store) in enumerate(stores_of(block.site).items()):
             short = block.variables(f"short_{index}", steps=[-1] * starts)
@@ -107,17 +106,13 @@ class OutageReserve:
             draws = [[kw for copy in outage for kw in copy.draws[name]] for outage in copies]
             for limit, ready in enumerate(ready_limits(block, index, store, elements[name])):
                 rows = (
-                    covered[s] * sum(float(lasting[s, t]) * drawn[t] for t in steps_of[s]) <= ready[s] + short[s]
+                    covered[s] * energy_over(lasting[s], drawn) <= ready[s] + short[s]
                     for s in range(starts)
                     for drawn in draws
                 )
                 block.constrain(f"reserve_{index}_{limit}", rows)
             reports[f"{SIGNAL}draw.{name}"] = draws
         for copy in (copy for outage in copies for copy in outage):
-            for t, hours in enumerate(step_hours):
-                drawn = sum(draw[t] for draw in copy.draws.values())
-                steering += hours * (
-                    0.9 * block.site.price_of_violation * copy.unserved[t] + DRAW_PRICE * price * drawn
-                )
+            steering += steering_of(block.site, copy, copy.unserved, step_hours, price)
         reports[f"{SIGNAL}unserved"] = [[kw for copy in outage for kw in copy.unserved] for outage in copies]
         return Ports(reports=dict(reports), steering=steering)

@@ -7,7 +7,7 @@ from datetime import timedelta
 import numpy as np
 
 from config.site import Site
-from forecasts.grid import TimeGrid
+from forecasts.grid import TimeGrid, Vector
 from models.catalogue import stores_of
 from models.conditions import Conditions
 from models.rolling.outlook import Leeway, Outlook
@@ -40,16 +40,16 @@ def build_outlook(builder: ConditionsBuilder, start: int, end: int) -> Outlook:
     grid = TimeGrid.between(start, start + int(_steps(site, end - start) * step.total_seconds()), step, site.timezone)
     as_planned = replace(builder, memory=replace(memory, running={}))
     conditions, cover, _ = as_planned.horizon(grid, step)
-    is_real = np.array(grid.edges[1:]) <= end
+    is_real, padding = np.array(grid.edges[1:]) <= end, grid.steps_touching(end, grid.end)
     leeway = {name: Leeway(one.must * is_real, one.may * is_real) for name, one in builder.leeway(conditions).items()}
     bridges = as_planned.bridges(conditions, step)
-    first, padding = memory.plan_at(start), grid.steps_touching(end, grid.end)
+    first = memory.plan_at(start)
     midnight = first.trajectory.end if first and first.trajectory.end < end else None
     targets = end_targets(site, replace(conditions, end_kwh=builder.end_kwh(end)))
     for name, store in stores_of(site).items():
         kept = (1 - store.losses(conditions).self_discharge_per_hour) ** grid.hours[list(padding)].sum()
         targets[name] = replace(targets[name], kwh=kept * targets[name].kwh)
-    conditions = replace(_padded(site, conditions, end), targets=targets)
+    conditions = replace(_padded(site, conditions, is_real, padding), targets=targets)
     if midnight:
         conditions = replace(conditions, end_kwh=builder.end_kwh(midnight))
     cover = cover and replace(cover, last_start=end)
@@ -64,10 +64,9 @@ def _steps(site: Site, seconds: int) -> int:
     return math.ceil((length if needed <= length else max(length + rest, needed)) / settings.step) + 1
 
 
-def _padded(site: Site, conditions: Conditions, end: int) -> Conditions:
-    """The conditions with nothing working, and nothing needed, after `end`."""
-    grid, demands = conditions.grid, site.series_of("load", "arrivals")
-    is_real, padding = np.array(grid.edges[1:]) <= end, grid.steps_touching(end, grid.end)
+def _padded(site: Site, conditions: Conditions, is_real: Vector, padding: tuple[int, ...]) -> Conditions:
+    """The conditions with nothing working, and nothing needed, in the padding."""
+    demands = site.series_of("load", "arrivals")
     return replace(
         conditions,
         series={name: values * is_real if name in demands else values for name, values in conditions.series.items()},
