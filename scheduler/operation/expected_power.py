@@ -31,6 +31,8 @@ class Circumstances:
     before: dict[str, Reading]
     """The power readings before these."""
     flagged: Collection[str]
+    just_switched: Collection[str]
+    """The units that have not yet had the time to be flagged since they started or stopped."""
 
     def blameless_kw(self, name: str) -> float:
         """A reading, moved towards its setpoint as far as the weather, the loads, its limits or others explain it."""
@@ -86,9 +88,9 @@ class Circumstances:
         )
 
     def _suspicion(self, name: str) -> tuple[bool, ...]:
-        """In order: it is flagged already, a store does nothing, a machine does nothing, it has not got there yet."""
+        """In order: flagged already, a store at rest, a machine at rest, just switched, and not there yet."""
         order, kw, before = self.ordered[name], self.power_kw[name], self.before.get(name)
         noise = NOISE * order.rated_kw
         is_dead = abs(kw) <= noise < abs(order.kw)
         lags = before is not None and min(before.value, order.kw) - noise <= kw <= max(before.value, order.kw) + noise
-        return name in self.flagged, is_dead and name in stores_of(self.site), is_dead, lags
+        return name in self.flagged, is_dead and name in stores_of(self.site), is_dead, name in self.just_switched, lags

@@ -140,8 +140,9 @@ class Intake:
         else:
             following.depart(site, name, "stopped", self.now, at_least=self.taken + minimum_seconds(commitment, False))
 
-    def _is_in_start_time(self, name: str, order: Order) -> bool:
-        return order.switched_at is not None and self.taken < order.switched_at + start_seconds(self.site, name)
+    def _is_in_start_time(self, name: str, order: Order, more_seconds: float = 0.0) -> bool:
+        seconds = start_seconds(self.site, name) + more_seconds
+        return order.switched_at is not None and self.taken < order.switched_at + seconds
 
     def _take_ramps(self, power: dict[str, Reading]) -> None:
         if self.planned is None:
@@ -175,8 +176,14 @@ class Intake:
             key: one.value for key, one in readings.series.items() if abs(one.time - self.taken) <= _SAME_MOMENT_SECONDS
         }
         kw, flagged = {name: one.value for name, one in power.items()}, set(tracker.following.departures)
+        patience = site.schedule.flag_after.total_seconds() + site.schedule.real_time.step.total_seconds()
+        switched = [
+            name
+            for name, order in tracker.ordered.items()
+            if name in site.committed_units and self._is_in_start_time(name, order, patience)
+        ]
         circumstances = Circumstances(
-            site, planned, tracker.state, tracker.ordered, series, kw, readings.power_kw, flagged
+            site, planned, tracker.state, tracker.ordered, series, kw, readings.power_kw, flagged, switched
         )
         for name in devices_in(site, *STEERED):
             if name in power and name not in self.out and (order := tracker.ordered.get(name)):

@@ -121,6 +121,16 @@ def test_a_unit_may_report_on_while_it_warms_up_and_may_be_early(tmp_path):
     assert (plant.setpoints.starting, plant.kw("engine"), plant.flagged) == ({}, [90], [])
 
 
+@pytest.mark.parametrize("kw", [50, 100])
+def test_the_store_that_makes_up_for_a_unit_started_by_hand_while_it_waits_is_not_blamed(tmp_path, kw):
+    unit = burner(100, commitment={"min_load": 0.4, "start_cost": 1, "start_delay": "30min"})
+    devices = {"gas": GAS, "unit": unit, "tank": store(400, 100, bus="heat"), "rooms": load(80, "heat")}
+    plant = Operator(tmp_path, devices).report(3, power_kw={"unit": 0, "tank": 80})
+    assert list(plant.setpoints.starting) == ["unit"]
+    plant.report(13, on={"unit": True}, power_kw={"unit": kw, "tank": 80 - kw})
+    assert (plant.flagged, plant.kw("unit", "tank")) == (["unit"], [kw, 80 - kw])
+
+
 def test_a_unit_that_has_not_started_when_it_is_due_is_flagged(tmp_path):
     plant = Operator(tmp_path, engine("10min"), prices(*range(24))).report(12, on={"engine": False})
     assert plant.flagged == []
