@@ -1,7 +1,7 @@
 """Whether the bridge holds: each outage, with the set's largest errors, at each hour in which the CHP unit is held off.
 
-python -m benchmarks.bridge                  baltic-fitted with a start delay of 1 h, hourly, on days of three seasons
-python -m benchmarks.bridge --delay 4
+python -m benchmarks.bridge                  baltic-fitted with a start delay of 1 h, hourly, from July to November
+python -m benchmarks.bridge --delay 4 --every 3
 """
 
 import argparse
@@ -22,7 +22,7 @@ from scheduler.operation.jobs import run_job
 from scheduler.operation.setpoints import Setpoints
 from scheduler.simulation.plant import Failure, SimulatedPlant
 
-DAYS = [date(2024, month, day) for month in (7, 8, 9, 10, 11) for day in (6, 17)]
+FIRST, DAYS = date(2024, 7, 1), 153
 UNIT = "chp"
 
 
@@ -80,17 +80,24 @@ def injections(site: Site, day: date, folder: Path) -> list[float]:
     return found
 
 
+def print_shed(days: date | str, shed: list[float]) -> None:
+    print_row(days, len(shed), sum(kwh > 0.01 for kwh in shed), f"{max(shed, default=0):.1f}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--delay", type=int, default=1, help="hours")
-    delay = timedelta(hours=parser.parse_args().delay)
+    parser.add_argument("--every", type=int, default=15, help="days")
+    arguments, every_shed = parser.parse_args(), []
+    delay = timedelta(hours=arguments.delay)
     # A short search commits the unit generously, which gives more hours to try.
     site = prepared(baltic_site().with_commitments(lambda _: {"start_delay": delay}), 0.5, hourly=True)
     print_header("Day", "Outages", "That shed", "Most kWh")
     with tempfile.TemporaryDirectory() as folder:
-        for day in DAYS:
-            shed = injections(site, day, Path(folder))
-            print_row(day, len(shed), sum(kwh > 0.01 for kwh in shed), f"{max(shed, default=0):.1f}")
+        for day in (FIRST + timedelta(days=number) for number in range(0, DAYS, arguments.every)):
+            every_shed += (shed := injections(site, day, Path(folder)))
+            print_shed(day, shed)
+    print_shed("All", every_shed)
 
 
 if __name__ == "__main__":

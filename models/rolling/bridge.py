@@ -7,6 +7,7 @@ In the others it may shed everything, and so asks nothing of the stores.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -48,6 +49,15 @@ class Bridge:
     """Per unit, the plan's commitment on those steps."""
     unnoticed_hours: float
     """How long the plant's own control may have to answer an outage."""
+    under_way: frozenset[str] = frozenset()
+    """The devices whose outage is being bridged."""
+
+    @property
+    def foremost(self) -> OutageList:
+        """What to steer by. An outage beyond the set would hoard one store, and spend another that this one needs."""
+        within_set = [out for out in self.outages if self.under_way <= set(out)] or [()]
+        # As many as ever, so that the compiled model still serves.
+        return tuple(islice(cycle(within_set), len(self.outages)))
 
     @property
     def held_off(self) -> tuple[str, ...]:
@@ -73,9 +83,10 @@ def prepare_bridges(
     steps, signals, reserves = len(conditions.grid), {**conditions.signals, _MAY_LACK: np.array([may_lack])}, []
     for number, bridge in enumerate(bridges):
         label, tail = _label(number), tuple(bridge.ahead.grid.hours[steps:].tolist())
-        signals |= copy_signals(site, label, bridge.ahead, steps, bridge.outages)
+        outages = bridge.foremost if may_lack else bridge.outages
+        signals |= copy_signals(site, label, bridge.ahead, steps, outages)
         signals |= {f"{label}committed.{name}": on for name, on in bridge.committed.items()}
-        signals |= share_signals(site, label, bridge.ahead, bridge.outages, bridge.committed)
+        signals |= share_signals(site, label, bridge.ahead, outages, bridge.committed)
         ranges = ranges_in(bridge.ahead)
         demands = (model_of(site, name).largest_draw_kw(load.bus, ranges) for name, load in site.loads.items())
         ratings = (top_value(unit.rating, ranges) for unit in site.devices_of(Unit).values())
@@ -97,7 +108,7 @@ def first_unbridged(bridges: Sequence[Bridge], schedule: Schedule) -> Unbridged 
         kwh = reports[f"{label}lacking"] @ lasting.T + reports[f"{label}short"]
         # The outlook stops at the very edge of what can be bridged, to its own tolerance.
         if len(starts := np.flatnonzero(kwh.max(axis=0) > 100 * schedule.resolution_kw)):
-            start, outage = schedule.grid.edges[starts[0]], bridge.outages[int(kwh[:, starts[0]].argmax())]
+            start, outage = schedule.grid.edges[starts[0]], bridge.foremost[int(kwh[:, starts[0]].argmax())]
             found.append(Unbridged(bridge.held_off, outage, start, float(kwh[:, starts[0]].max()), bridge.hours))
     return min(found, key=lambda one: one.start, default=None)
 

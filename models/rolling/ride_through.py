@@ -29,7 +29,9 @@ from models.rolling.outage_copy import (
 )
 
 _DEFAULT_DURATION = timedelta(hours=4)
-_STARTED = SIGNAL + "started."
+_STARTED, _WEIGHT = SIGNAL + "started.", SIGNAL + "weight"
+# Of the usual price of a shortfall. It stays below a bridge's even where one store's kWh saves several of another's.
+_SECOND_WEIGHT = 0.02
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,8 @@ class Cover:
     last_start: int
     """Outages that start later than this are not covered."""
     restart: Restart | None = None
+    is_second: bool = False
+    """Whether an outage is being bridged, which comes before the reserve for a further one."""
 
 
 def duration_of(site: Site) -> timedelta | None:
@@ -65,6 +69,7 @@ def prepare(site: Site, conditions: Conditions, cover: Cover) -> tuple[Condition
     """The reserve constraints for a cover, and the conditions with the signals that it reads."""
     ahead, steps = cover.ahead, len(conditions.grid)
     signals = conditions.signals | {SIGNAL + "covered": np.array(conditions.grid.edges) <= cover.last_start}
+    signals[_WEIGHT] = np.array([_SECOND_WEIGHT if cover.is_second else 1.0])
     for label in (SIGNAL, _STARTED) if cover.restart else (SIGNAL,):
         signals |= copy_signals(site, label, ahead, steps, cover.outages)
     tail = tuple(ahead.grid.hours[steps:].tolist())
@@ -98,11 +103,11 @@ class OutageReserve:
         ]
         lasting = hours_in_copies(step_hours, starts, self.hours, self.restart)
         covered = block.inputs(lambda conditions: conditions.signals[SIGNAL + "covered"], starts)
-        price = shortfall_price(block.site, starts)
+        price, weight = shortfall_price(block.site, starts), block.input(lambda now: now.signals[_WEIGHT])
         steering, reports = 0.0, {}
         for index, (name, store) in enumerate(stores_of(block.site).items()):
             short = block.variables(f"short_{index}", steps=[-1] * starts)
-            steering += price * sum(short)
+            steering += price * weight * sum(short)
             draws = [[kw for copy in outage for kw in copy.draws[name]] for outage in copies]
             for limit, ready in enumerate(ready_limits(block, index, store, elements[name])):
                 rows = (

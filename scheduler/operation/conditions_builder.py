@@ -114,7 +114,8 @@ class ConditionsBuilder:
             ahead = replace(ahead, commitment={name: coarse(on) for name, on in commitment.items()})
         hours = duration.total_seconds() / 3600
         restart = restart_within(hours, self._hours_to_run(conditions))
-        return conditions, Cover(hours, ahead, outages_to_cover(self.site, ahead), grid.end, restart), notes
+        outages, is_second = outages_to_cover(self.site, ahead), bool(self._being_bridged(grid))
+        return conditions, Cover(hours, ahead, outages, grid.end, restart, is_second), notes
 
     def bridges(self, conditions: Conditions, step: timedelta, above: Run | None = None) -> tuple[Bridge, ...]:
         """What holding off each unit with a start delay would take, in a horizon with these conditions."""
@@ -128,8 +129,16 @@ class ConditionsBuilder:
             ahead = replace(ahead, commitment=self._commitment(ahead, above))
             committed = {name: self._committed(name, ahead) for name in waits if waits[name] == hours}
             unnoticed = site.schedule.real_time.every.total_seconds() / 3600
-            bridges.append(Bridge(hours, ahead, outages_to_cover(site, ahead) or ((),), committed, unnoticed))
+            outages = outages_to_cover(site, ahead) or ((),)
+            bridges.append(Bridge(hours, ahead, outages, committed, unnoticed, self._being_bridged(grid)))
         return tuple(bridges)
+
+    def _being_bridged(self, grid: TimeGrid) -> frozenset[str]:
+        """The devices of the set that are out, while a unit that was called back cannot be running yet."""
+        site, memory = self.site, self.memory
+        is_awaited = any(memory.timetable.recalled_on(name, grid).any() for name in site.start_delays)
+        may_fail = site.uncertainty.outages.devices if site.uncertainty.outages and is_awaited else ()
+        return frozenset(memory.unavailable(self.now).keys() & may_fail)
 
     def _committed(self, name: str, conditions: Conditions) -> Vector:
         memory, grid = self.memory, conditions.grid

@@ -27,7 +27,7 @@ from scheduler.operation.reasons import Cause
 from scheduler.operation.safe_rule import safe_schedule
 from scheduler.operation.setpoints import Setpoints
 from scheduler.operation.site_change import fit_memory, holding, plans_differ
-from scheduler.operation.timetabling import follow_run, recall
+from scheduler.operation.timetabling import begin_bridges, follow_run, recall
 from scheduler.operation.tracker import Tracker, step_at
 
 _RETRY_SECONDS = 300
@@ -289,6 +289,7 @@ class Controller:
             self.outages[device] = outage
             self._queue.rerun(Cause.OUTAGE.reason(device))
             if (uncertain := self.site.uncertainty.outages) and device in uncertain.devices:
+                begin_bridges(self.site, self.memory, self._now(0.0))
                 self._recall()
 
     def _recall(self) -> None:

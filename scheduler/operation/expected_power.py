@@ -3,10 +3,12 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from config.site import Site
+from models.block import in_service
 from models.catalogue import devices_in, stores_of
 from models.conditions import Conditions, PlantState
 from models.interface import DispatchClass, model_of
@@ -19,7 +21,7 @@ STEERED = (DispatchClass.DISPATCHABLE, DispatchClass.STORAGE, DispatchClass.DEFE
 
 @dataclass(frozen=True)
 class Circumstances:
-    """All that was read at one moment. On a bus with no supply, local control has to move somebody."""
+    """All that was read at one moment. On a bus with no supply to spare, local control has to move somebody."""
 
     site: Site
     planned: Conditions
@@ -76,8 +78,10 @@ class Circumstances:
         def on_island(*kinds: DispatchClass) -> list[str]:
             return [one for one in devices_in(site, *kinds) if self._node[site.devices[one].main_bus] == node]
 
-        if on_island(DispatchClass.SLACK):
-            return 0.0
+        if supplies := [one for one in on_island(DispatchClass.SLACK) if in_service(site, one, self.planned)[0]]:
+            # Beyond their limits, local control has to move somebody, by however much.
+            sides = {self._limit_reached(one) for one in supplies}
+            return np.inf if sides == {"high"} else -np.inf if sides == {"low"} else 0.0
         uncertain = [model_of(site, one) for one in on_island(DispatchClass.LOAD, DispatchClass.INTERMITTENT)]
         machines = devices_in(site, DispatchClass.DISPATCHABLE, DispatchClass.STORAGE)
         others = [one for one in machines if one in self.power_kw and one in self.ordered]
@@ -86,6 +90,14 @@ class Circumstances:
             for one in others
             if self._suspicion(one) > self._suspicion(name)
         )
+
+    def _limit_reached(self, supply: str) -> Literal["low", "high"] | None:
+        if (kw := self.power_kw.get(supply)) is None:
+            return None
+        offer = model_of(self.site, supply).offer(self._actual)
+        if kw >= (1 - NOISE) * offer.high:
+            return "high"
+        return "low" if kw <= (1 - NOISE) * offer.low else None
 
     def _suspicion(self, name: str) -> tuple[bool, ...]:
         """In order: flagged already, a store at rest, a machine at rest, just switched, and not there yet."""

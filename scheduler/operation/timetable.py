@@ -17,7 +17,7 @@ class Timetable:
     until: dict[str, float] = field(default_factory=dict)
     """Per unit, up to when the spans replace the plans' commitment. Later ones add to it."""
     recalled: dict[str, tuple[Span, ...]] = field(default_factory=dict)
-    """When a unit that was called back was committed, and cannot be running yet. A new plan leaves that out."""
+    """What is to be bridged while a unit that was called back cannot be running yet. A new plan leaves that out."""
 
     def is_on(self, unit: str, moment: float, is_committed: bool) -> bool:
         is_listed = any(start <= moment < end for start, end in self.spans.get(unit, ()))
@@ -35,9 +35,9 @@ class Timetable:
     def replacing(self, unit: str, spans: Iterable[Span], until: float) -> Self:
         return replace(self, spans=self.spans | {unit: ()}, until=self.until | {unit: until}).adding(unit, spans)
 
-    def recalling(self, unit: str, spans: Sequence[Span], now: float, due: float) -> Self:
+    def awaiting(self, unit: str, spans: Sequence[Span], now: float, due: float) -> Self:
         waiting = within((*self.recalled.get(unit, ()), *spans), now, due)
-        return replace(self, recalled=self.recalled | {unit: tuple(sorted(set(waiting)))}).adding(unit, spans)
+        return replace(self, recalled=self.recalled | {unit: tuple(sorted(set(waiting)))})
 
     def recalled_on(self, unit: str, grid: TimeGrid) -> Vector:
         on = np.zeros(len(grid))

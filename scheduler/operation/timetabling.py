@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection
 
 from config.site import Site
+from forecasts.grid import TimeGrid
 from models.rolling.trajectory import Trajectory
 from models.schedule import Schedule
 from scheduler.operation.jobs import Job, JobResult
@@ -56,4 +57,16 @@ def recall(
         for plan in memory.plans.values():
             grid = plan.result.schedule.grid
             committed = spans_of(grid, memory.committed_on(name, grid))
-            memory.timetable = memory.timetable.recalling(name, within(committed, now, until), now, due)
+            spans = within(committed, now, until)
+            memory.timetable = memory.timetable.awaiting(name, spans, now, due).adding(name, spans)
+
+
+def begin_bridges(site: Site, memory: Memory, now: float) -> None:
+    """On news of an outage, has it bridged until each held-off unit could run, also where no plan commits that."""
+    since = now - site.schedule.real_time.every.total_seconds()
+    for name in site.start_delays:
+        due, unit = memory.tracker.due_at(site, name, now), memory.tracker.state.units[name]
+        grid = TimeGrid.between(step_at(site, since).start, due, site.schedule.real_time.step, site.timezone)
+        off = within(spans_of(grid, memory.committed_on(name, grid)), max(since, now - 3600 * unit.hours), due)
+        if off and not unit.on:
+            memory.timetable = memory.timetable.awaiting(name, [(now, due)], now, due)

@@ -173,3 +173,33 @@ def test_the_battery_also_holds_what_a_heat_pump_would_take(tmp_path, pump_keys,
     # As a robust plan would, but with the pump kept on.
     loop.controller.memory.plan_at(loop.now).result.schedule.commitment["engine"][:] = 1
     assert (told(loop.run(5), "engine")[-1] == "0") == is_held_off
+
+
+@pytest.mark.parametrize("last_committed", [11, 3])
+def test_an_outage_under_way_is_bridged_before_a_second_is_allowed_for(tmp_path, last_committed):
+    """For three hours the works take 20 kW from the battery, and for one the pump 33. So the tank must be spent."""
+    devices = {
+        "gas": GAS,
+        "grid": grid(0.5, import_kw=60),
+        "boiler": burner(100, 1.0),
+        "pump": {"type": "converter", "input": "power", "outputs": {"heat": 3}, "capacity_kw": 100},
+        "engine": burner(200, 0.05, "power", commitment={"min_load": 0.5, "start_delay": "2h"}),
+        "battery": store(100, 100, 1),
+        "tank": store(310, 100, 1, "heat"),
+        "rooms": load(100, "heat"),
+        "works": load("kw"),
+    }
+    errors = {"kw": {"intervals": [{"deviation": 0.6, "budget": 24}]}}
+    site = site_with(
+        tmp_path,
+        devices,
+        {"kw": [50] * 48},
+        uncertainty={"series": errors, "outages": {"devices": ["boiler", "pump"]}},
+        schedule=HOURLY | {"day_ahead": {"horizon": "12h"}},
+    )
+    actual = write_series(tmp_path / "actual.csv", {"kw": [50] * 3 + [80] * 45})
+    loop = Loop(site, actual=actual, failures=[Failure("boiler", MIDNIGHT + 3 * HOUR, MIDNIGHT + 24 * HOUR)])
+    loop.solve()
+    loop.controller.memory.plan_at(loop.now).result.schedule.commitment["engine"][3 : last_committed + 1] = 1
+    assert told(loop.run(4), "engine") == "0000"
+    assert loop.run(2).shed_kwh == pytest.approx(0, abs=1e-6)

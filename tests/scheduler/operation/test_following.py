@@ -103,6 +103,17 @@ def test_a_boiler_that_covers_a_load_above_its_forecast_is_not_to_blame(tmp_path
         assert not plant.controller.memory.tracker.following.departures
 
 
+@pytest.mark.parametrize(
+    ("grid_kw", "battery_kw", "flagged"),
+    [(100, 40, []), (0, -40, []), (70, 40, ["battery"]), (100, -40, ["battery"]), (0, 40, ["battery"])],
+)
+def test_a_battery_that_covers_what_the_grid_cannot_is_not_to_blame(tmp_path, grid_kw, battery_kw, flagged):
+    devices = {"grid": grid(import_kw=100), "battery": store(1000, 50, efficiency=0.9), "load": load(80)}
+    plant = Operator(tmp_path, devices)
+    assert plant.kw("grid", "battery") == [80, 0]
+    assert plant.report(6, power_kw={"grid": grid_kw, "battery": battery_kw}).flagged == flagged
+
+
 def test_noise_moves_no_setpoint(tmp_path):
     devices = boilers() | {"good": burner(100, 0.9, ramp_kw_per_hour=60)}
     plant = Operator(tmp_path, devices)
