@@ -78,18 +78,21 @@ class Circumstances:
         def on_island(*kinds: DispatchClass) -> list[str]:
             return [one for one in devices_in(site, *kinds) if self._node[site.devices[one].main_bus] == node]
 
-        if supplies := [one for one in on_island(DispatchClass.SLACK) if in_service(site, one, self.planned)[0]]:
-            # Beyond their limits, local control has to move somebody, by however much.
-            sides = {self._limit_reached(one) for one in supplies}
-            return np.inf if sides == {"high"} else -np.inf if sides == {"low"} else 0.0
-        uncertain = [model_of(site, one) for one in on_island(DispatchClass.LOAD, DispatchClass.INTERMITTENT)]
+        supplies = [one for one in on_island(DispatchClass.SLACK) if in_service(site, one, self.planned)[0]]
+        if supplies and (sides := {self._limit_reached(one) for one in supplies}) not in ({"low"}, {"high"}):
+            return 0.0
         machines = devices_in(site, DispatchClass.DISPATCHABLE, DispatchClass.STORAGE)
-        others = [one for one in machines if one in self.power_kw and one in self.ordered]
-        return sum(model.wanted_kw(self.planned) - model.wanted_kw(self._actual) for model in uncertain) + sum(
-            (self.ordered[one].kw - self.power_kw[one]) * self._shares(one).get(node, 0.0)
-            for one in others
-            if self._suspicion(one) > self._suspicion(name)
-        )
+        read = [one for one in machines if one in self.power_kw and one in self.ordered]
+        shares = {one: self._shares(one).get(node, 0.0) for one in read}
+        added = {one: (self.power_kw[one] - self.ordered[one].kw) * share for one, share in shares.items()}
+        suspects = [one for one in added if self._suspicion(one) > self._suspicion(name)]
+        if supplies:
+            # What is added at their limit is needed, unless it only makes up for another source.
+            net = sum(kw for one, kw in added.items() if one == name or (shares[one] > 0 and one not in suspects))
+            return max(net, 0.0) if sides == {"high"} else min(net, 0.0)
+        uncertain = [model_of(site, one) for one in on_island(DispatchClass.LOAD, DispatchClass.INTERMITTENT)]
+        errors = sum(model.wanted_kw(self.planned) - model.wanted_kw(self._actual) for model in uncertain)
+        return errors - sum(added[one] for one in suspects)
 
     def _limit_reached(self, supply: str) -> Literal["low", "high"] | None:
         if (kw := self.power_kw.get(supply)) is None:

@@ -114,6 +114,14 @@ def test_a_battery_that_covers_what_the_grid_cannot_is_not_to_blame(tmp_path, gr
     assert plant.report(6, power_kw={"grid": grid_kw, "battery": battery_kw}).flagged == flagged
 
 
+def test_a_dead_engine_is_flagged_although_the_battery_keeps_the_grid_at_its_limit(tmp_path):
+    battery = store(1000, 100, efficiency=0.9)
+    devices = {"gas": GAS, "grid": grid(0.5), "engine": burner(100, 0.5, "power"), "battery": battery, "load": load(80)}
+    plant = Operator(tmp_path, devices).report(2, power_kw={"grid": 0, "engine": 80, "battery": 0})
+    assert plant.kw("grid", "engine", "battery") == [0, 80, 0]
+    assert plant.report(1, power_kw={"grid": 0, "engine": 0, "battery": 80}).flagged == ["engine"]
+
+
 def test_noise_moves_no_setpoint(tmp_path):
     devices = boilers() | {"good": burner(100, 0.9, ramp_kw_per_hour=60)}
     plant = Operator(tmp_path, devices)

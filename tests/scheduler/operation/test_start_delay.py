@@ -131,6 +131,12 @@ def test_the_store_that_makes_up_for_a_unit_started_by_hand_while_it_waits_is_no
     assert (plant.flagged, plant.kw("unit", "tank")) == (["unit"], [kw, 80 - kw])
 
 
+def test_an_outage_may_be_reported_before_any_run(tmp_path):
+    loop = Loop(site_with(tmp_path, engine("1h"), prices(), uncertainty={"outages": {"devices": ["grid"]}}))
+    loop.controller.report_outage("grid", loop.now)
+    assert loop.solve().starting == {"engine": MIDNIGHT + HOUR}
+
+
 def test_a_unit_that_has_not_started_when_it_is_due_is_flagged(tmp_path):
     plant = Operator(tmp_path, engine("10min"), prices(*range(24))).report(12, on={"engine": False})
     assert plant.flagged == []
