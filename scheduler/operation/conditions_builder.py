@@ -122,15 +122,15 @@ class ConditionsBuilder:
         site, grid, bridges = self.site, conditions.grid, []
         is_uncertain = site.uncertainty.series or site.uncertainty.outages
         waits = self._hours_to_run(conditions) if is_uncertain and conditions.commitment is not None else {}
+        unnoticed, under_way = site.schedule.real_time.every.total_seconds() / 3600, self._being_bridged(grid)
         for hours in sorted(set(waits.values())):
             end = grid.end + int(math.ceil(timedelta(hours=hours) / step) * step.total_seconds())
             longer = TimeGrid.between(grid.start, end, step, grid.timezone)
             ahead = self.conditions(longer, worst_series(site, self.feeds, longer, self.now), conditions.state)
             ahead = replace(ahead, commitment=self._commitment(ahead, above))
             committed = {name: self._committed(name, ahead) for name in waits if waits[name] == hours}
-            unnoticed = site.schedule.real_time.every.total_seconds() / 3600
             outages = outages_to_cover(site, ahead) or ((),)
-            bridges.append(Bridge(hours, ahead, outages, committed, unnoticed, self._being_bridged(grid)))
+            bridges.append(Bridge(hours, ahead, outages, committed, unnoticed, under_way))
         return tuple(bridges)
 
     def _being_bridged(self, grid: TimeGrid) -> frozenset[str]:

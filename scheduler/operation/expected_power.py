@@ -79,13 +79,15 @@ class Circumstances:
             return [one for one in devices_in(site, *kinds) if self._node[site.devices[one].main_bus] == node]
 
         supplies = [one for one in on_island(DispatchClass.SLACK) if in_service(site, one, self.planned)[0]]
-        if supplies and (sides := {self._limit_reached(one) for one in supplies}) not in ({"low"}, {"high"}):
+        sides = {self._limit_reached(one) for one in supplies}
+        if None in sides or len(sides) > 1:
             return 0.0
         machines = devices_in(site, DispatchClass.DISPATCHABLE, DispatchClass.STORAGE)
         read = [one for one in machines if one in self.power_kw and one in self.ordered]
         shares = {one: self._shares(one).get(node, 0.0) for one in read}
         added = {one: (self.power_kw[one] - self.ordered[one].kw) * share for one, share in shares.items()}
-        suspects = [one for one in added if self._suspicion(one) > self._suspicion(name)]
+        own = self._suspicion(name)
+        suspects = [one for one in added if self._suspicion(one) > own]
         if supplies:
             # What is added at their limit is needed, unless it only makes up for another source.
             net = sum(kw for one, kw in added.items() if one == name or (shares[one] > 0 and one not in suspects))
