@@ -115,6 +115,8 @@ class Registry:
     sizes: dict[Key, Size] = field(default_factory=dict)
     definitions: list[tuple[Any, Any]] = field(default_factory=list)
     """Each state variable with the constraint that defines it."""
+    states: dict[Key, Key] = field(default_factory=dict)
+    """Each state with its cover, or with itself if it has none."""
     dimensions: list[tuple[list[Any], Dimension]] = field(default_factory=list)
     """Of the constraints that state theirs."""
 
@@ -203,8 +205,15 @@ class Block:
         start: Expression,
         after: Callable[[int, Expression], Expression],
         dimension: Dimension = Dimension.POWER,
+        covers: str | None = None,
     ) -> list[Expression]:
-        """A quantity carried through time, at every edge of the grid. Step `t` leaves it at `after(t, before)`."""
+        """A quantity carried through time, at every edge of the grid. Step `t` leaves it at `after(t, before)`.
+
+        One that `covers` an earlier state forms a pair with it. The earlier has only floors and this only ceilings.
+        Any step's dispatch can be run, at no more cost, so that the true state changes by an amount between theirs,
+        and that amount is continuous in the dispatch.
+        """
+        self._registry.states[self.name, covers or name] = self.name, name
         ends = self.variables(name, lower=None, role=Role.STATE, dimension=dimension)
         edges = [start, *ends]
         constraints = self.constrain(name, (ends[t] == after(t, edges[t]) for t in self.steps))

@@ -67,9 +67,8 @@ class StorageModel(EnergyStore, Sizable):
             # needed: netting at an unchanged level leaves energy over, and that is vented.
             charging, discharging = block.either("charging")
             slope = [charging[t] * gain[t] + discharging[t] * drain[t] for t in block.steps]
-            levels = _LevelBounds(
-                level, _level(block, store, "cover", start, lambda t: slope[t] * (charge[t] - discharge[t]))
-            )
+            cover = _level(block, store, "cover", start, lambda t: slope[t] * (charge[t] - discharge[t]), "level")
+            levels = _LevelBounds(level, cover)
 
         if store.max_cycles_per_day is not None:
             _limit_cycles(block, discharge, store.max_cycles_per_day, capacity)
@@ -228,9 +227,16 @@ def _power(
     return flow, block.inputs(ceiling)
 
 
-def _level(block: Block, store: Storage, name: str, start: Expression, inflow: Callable[[int], Expression]) -> PerStep:
+def _level(
+    block: Block,
+    store: Storage,
+    name: str,
+    start: Expression,
+    inflow: Callable[[int], Expression],
+    covers: str | None = None,
+) -> PerStep:
     kept = [(1 - store.self_discharge_per_hour) ** hours for hours in block.hours]
-    return block.state(name, start, lambda t, before: kept[t] * before + block.hours[t] * inflow(t))
+    return block.state(name, start, lambda t, before: kept[t] * before + block.hours[t] * inflow(t), covers=covers)
 
 
 def _limit_cycles(block: Block, discharge: PerStep, cycles: float, capacity: Size) -> None:

@@ -18,6 +18,7 @@ from models.robust.contingency import Contingency, SearchSettings
 from models.robust.master import FirstStage, Master
 from models.robust.operation import ScenarioCost
 from models.robust.period import Decisions, Period, Scenario
+from models.robust.proofs import Stage
 from models.robust.subproblem import Subproblem
 from models.schedule import Bounds, Progress
 from models.solving.deadline import Deadline
@@ -138,6 +139,9 @@ class OuterLoop:
         self._master_gap, self._was_cut_short = _MASTER_SHARE * self._gap, False
         self._last_call = deadline.within(self.search_share * deadline.remaining)
         self._history: list[Progress] = []
+        self._generous: Candidate | None = None
+        """The latest candidate that was chosen for its proof."""
+        self._has_tightened = self._has_new_cuts = False
         self._lower, self._iterations = -np.inf, 0
 
     @property
@@ -186,7 +190,7 @@ class OuterLoop:
             if self._search.textbook and candidate.upper > candidate.cost + slack:
                 self._prove(candidate, slack)
             elif self._cheapest.cost - self._lower <= 2 * _MASTER_SHARE * self._slack_at(self._lower):
-                self._prove(candidate := self._cheapest, self._target - candidate.cost)
+                candidate = self._lower_the_upper_bound()
             elif self._last_call.passed and np.isinf(self._best.upper):
                 self._prove(candidate := self._cheapest, self._slack_at(candidate.cost))
             elif self._update_master(candidate):
@@ -248,8 +252,57 @@ class OuterLoop:
             self._master_gap /= 4
         return is_changed or self._master_gap > SMALLEST_GAP / 1000
 
-    def _prove(self, candidate: Candidate, slack: float) -> None:
-        """One round of attempts to bring the candidate's upper bound within `slack` of its known cost."""
+    def _lower_the_upper_bound(self) -> Candidate:
+        """One round of work on the upper bound, once the master has settled. Returns the candidate that it was on."""
+        for candidate in filter(None, (self._cheapest, self._generous)):
+            if candidate.cost < self._upper and self._prove(candidate, self._room_above(candidate), Stage.RULE):
+                return candidate
+            self._cut_on_proof(candidate)
+        if self._upper - self._target < self._cheapest.cost - self._lower and not self._has_tightened:
+            # The master's own gap may be all that is left.
+            self._has_tightened, self._master_gap = True, self._master_gap / 4
+            self._learn_from(self._cheapest)
+            return self._propose()
+        if self._has_new_cuts and (generous := self._propose_for_proof()):
+            self._generous = generous
+            return generous
+        candidate = self._best if self._best.cost < self._target else self._cheapest
+        self._prove(candidate, self._room_above(candidate))
+        return candidate
+
+    def _room_above(self, candidate: Candidate) -> float:
+        return max(self._target - candidate.cost, _MASTER_SHARE * self._slack_at(candidate.cost))
+
+    def _learn_from(self, candidate: Candidate) -> bool:
+        return self._update_master(candidate)
+
+    def _cut_on_proof(self, candidate: Candidate) -> None:
+        """Tell the master how the bounds that the rules could not bring down change with the commitment."""
+        for number, subproblem in enumerate([] if self._first_stage.keys else candidate.subproblems):
+            for contingency in subproblem.contingencies:
+                if contingency.is_single and contingency.stage >= Stage.SLOW and (cut := contingency.proofs.take_cut()):
+                    self._master.add_cut(number, cut, on_proof=True)
+                    self._has_new_cuts = True
+
+    def _propose_for_proof(self) -> Candidate | None:
+        """Decisions that promise a better bound than the best, and for which no search finds a case that says not."""
+        self._has_new_cuts, near = False, _MASTER_SHARE * self._slack_at(self._lower)
+        while not self._deadline.passed:
+            proposal = self._master.best_to_prove(self._deadline, self._master_gap)
+            if proposal.decisions is None or proposal.cost > self._upper - near:
+                break
+            candidate = self._consider(proposal.decisions)
+            if candidate.cost <= proposal.cost + 2 * near:
+                return candidate
+            if not self._learn_from(candidate):
+                break
+        return None
+
+    def _prove(self, candidate: Candidate, slack: float, last_stage: Stage = Stage.EXACT) -> bool:
+        """One round of attempts to bring the candidate's upper bound within `slack` of its known cost.
+
+        False if there is none to make up to `last_stage`.
+        """
         # A period with one member needs no share of the slack.
         uncertain = [period.weight for period in self._periods if not period.is_certain]
         allowance = 0.9999 * slack / sum(uncertain or candidate.weights)
@@ -259,13 +312,15 @@ class OuterLoop:
             for subproblem, threshold in thresholds
             for contingency in subproblem.open_contingencies(threshold)
         ]
-        most_left = max((len(contingency.attempts) for contingency, _ in unproven), default=0)
+        stage = min((contingency.stage for contingency, _ in unproven), default=Stage.EXACT)
+        if stage > last_stage:
+            return False
         found_worse = Event()
         # A worse case may change the decisions, so it stops the long proofs that run beside it.
-        deadline = self._deadline if most_left else self._deadline.unless(found_worse)
+        deadline = self._deadline if stage < Stage.EXACT else self._deadline.unless(found_worse)
 
         def attempt(contingency: Contingency, threshold: float) -> None:
-            if len(contingency.attempts) == most_left and not deadline.passed:
+            if contingency.stage == stage and not deadline.passed:
                 contingency.attempt(threshold, deadline)
                 contingency.release_solver()
                 if contingency.worst.cost > threshold:
@@ -273,6 +328,7 @@ class OuterLoop:
 
         list(self._search.pool.map(lambda pair: attempt(*pair), unproven))
         self._report(Activity.PROOF)
+        return True
 
     def _result(self, best: Candidate) -> RobustResult:
         worst = best.solve_worst()

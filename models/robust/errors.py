@@ -93,6 +93,11 @@ class ErrorSet:
         return builder.build()
 
     @property
+    def spanning_rows(self) -> Vector:
+        """The rows among `choices` that span the steps: the budgets, and then those that balance."""
+        return np.arange(len(np.unique(self.component)), len(self.choices.row_upper))
+
+    @property
     def balancing_rows(self) -> dict[int, range]:
         """Per balanced series, its rows among `choices`."""
         first = len(self.choices.row_upper) - 2 * len(self.surplus_ups)
@@ -122,6 +127,24 @@ class ErrorSet:
                 surplus[component // self.steps] -= self.sign[option]
             part = replace(self, budgets=budgets, base=base, surplus_ups=surplus)
             yield part._keeping((self.component != component) & (budgets[self.interval] > 0))
+
+    def straddles(self, interval: int, first: int, last: int) -> bool:
+        """Whether an interval has options both within a window of steps and outside it."""
+        return len(np.unique(self._is_within(first, last)[self.interval == interval])) > 1
+
+    def split_by_window(self, interval: int, first: int, last: int, most: int) -> Iterator["ErrorSet"]:
+        """Cover the set with at most `most` subsets, by how much of an interval's budget a window of steps takes."""
+        budget = self.budgets[interval]
+        intervals = np.where(
+            (self.interval == interval) & self._is_within(first, last), len(self.budgets), self.interval
+        )
+        for counts in np.array_split(np.arange(budget + 1), min(most, budget + 1)):
+            budgets = np.append(self.budgets, counts[-1])
+            budgets[interval] = budget - counts[0]
+            yield replace(self, interval=intervals, budgets=budgets)._keeping(budgets[intervals] > 0)
+
+    def _is_within(self, first: int, last: int) -> Vector:
+        return (self.component % self.steps >= first) & (self.component % self.steps <= last)
 
     def _keeping(self, kept: Vector) -> "ErrorSet":
         options = {key: getattr(self, key)[kept] for key in ("component", "interval", "sign", "size")}

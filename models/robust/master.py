@@ -51,6 +51,7 @@ class Master:
         self._decided: list[Key] = []
         self._modes: dict[tuple[int, Hashable], Vector] = {}
         self._whole: set[tuple[int, Hashable]] = set()
+        self._on_proof: list[int] = []
         self.scenarios: list[list[Scenario]] = [[] for _ in periods]
         is_loss = [period.conditions.loss_only for period in periods]
         self._worst = self._builder.columns(
@@ -89,8 +90,10 @@ class Master:
             self._whole.add(key)
         return before != (len(self._modes), len(self._whole))
 
-    def add_cut(self, number: int, cut: Cut) -> None:
+    def add_cut(self, number: int, cut: Cut, on_proof: bool = False) -> None:
+        """A cut `on_proof` is on what a rule can prove, not on the true worst case. Only `best_to_prove` heeds it."""
         row = self._builder.rows(1, lower=cut.constant, scale=self._periods[number].base.money)
+        self._on_proof += row.tolist() if on_proof else []
         self._builder.add(row, self._worst[number], 1)
         for key, slopes in cut.slopes.items():
             self._builder.add(row, self._shared[key], -slopes)
@@ -153,6 +156,11 @@ class Master:
             problem.lower[self._shared[key]] = values
         return self._proposal(problem, Solver(problem, **PLAIN_BRANCHING).solve(deadline, gap), -np.inf)
 
+    def best_to_prove(self, deadline: Deadline, gap: float) -> Proposal:
+        """The decisions that promise the lowest upper bound, with that as their cost."""
+        problem = self._problem(on_proof=True)
+        return self._proposal(problem, Solver(problem, **PLAIN_BRANCHING).solve(deadline, gap), -np.inf)
+
     def fullest(self, deadline: Deadline) -> Decisions | None:
         """The commitment that runs units in as many steps as their rules allow."""
         problem = self._builder.build()
@@ -162,8 +170,10 @@ class Master:
         problem = problem.with_cost(steps, 1.0)
         return self._proposal(problem, Solver(problem, **PLAIN_BRANCHING).solve(deadline), -np.inf).decisions
 
-    def _problem(self) -> LinearProgram:
+    def _problem(self, on_proof: bool = False) -> LinearProgram:
         problem = self._builder.build()
+        if not on_proof:
+            problem.row_lower[self._on_proof] = -np.inf
         for key in self._whole:
             problem.integer[self._modes[key]] = True
         return problem

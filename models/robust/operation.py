@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from forecasts.grid import Vector
-from models.block import Role, mode_signal
+from models.block import Key, Role, mode_signal
 from models.robust.errors import Adversary
 from models.robust.outages import Outage
 from models.robust.period import Decisions, Period, Scenario
@@ -114,20 +114,19 @@ class Operation:
         return self._solver.solve()
 
     def estimate(self, shift: Vector) -> ScenarioCost:
-        cost = self._relax(shift)[1].objective
+        cost = self.solve_relaxed(shift).require("way to operate the site").objective
         return ScenarioCost(Scenario(self.outage, shift), cost, cost, cost)
 
     def climb(self, start: Vector, adversary: Adversary) -> ScenarioCost:
         """Hill climbing: move to the member that the dual prices make dearest, for as long as the cost rises."""
-        solution, best = self._relax(start)[1], None
+        prices, best = self.priced(start)[1], None
         for _ in range(_LONGEST_CLIMB):
-            shift = adversary.dearest(self._prices(solution))
+            shift = adversary.dearest(prices)
             if shift is None or (best and np.array_equal(shift, best.scenario.shift)):
                 break
-            solution = self._relax(shift)[1]
-            if best and solution.objective <= best.relaxed + 1e-9 * abs(best.relaxed):
+            cost, prices = self.priced(shift)
+            if best and cost <= best.relaxed + 1e-9 * abs(best.relaxed):
                 break
-            cost = solution.objective
             best = ScenarioCost(Scenario(self.outage, shift), cost, cost, cost)
         return best or self.estimate(self.period.errors.base)
 
@@ -142,16 +141,34 @@ class Operation:
 
     def recourse(self, pattern: ScenarioCost, modes: Literal["fixed", "netted"]) -> Recourse:
         """An LP that is never cheaper than true operation, with the modes of a solved outcome."""
+        return self._recourse(pattern, modes, {})[0]
+
+    def committed_recourse(self, pattern: ScenarioCost) -> tuple[Recourse, dict[Key, Vector]]:
+        """The netted `recourse` with the commitment's variables as fixed columns of no step, and those columns."""
         assert pattern.values is not None
-        signals = {
-            mode_signal(key): pattern.values[columns].round()
-            for key, columns in self._program.columns.items()
-            if self._program.roles[columns[0]] == Role.MODE
-        }
+        fixed = {key: pattern.values[own] for key, own in self._columns_with(Role.COMMITMENT).items()}
+        recourse, origins = self._recourse(
+            pattern, "netted", fixed | {k: v for k, v in self.decisions.items() if k in fixed}
+        )
+        columns = {key: np.searchsorted(recourse.origins, own) for key, own in origins.items()}
+        steps = recourse.steps.copy()
+        steps[np.concatenate([np.zeros(0, int), *columns.values()])] = -1
+        return replace(recourse, steps=steps), columns
+
+    def _columns_with(self, role: Role) -> dict[Key, Vector]:
+        return {key: own for key, own in self._program.columns.items() if self._program.roles[own[0]] == role}
+
+    def _recourse(
+        self, pattern: ScenarioCost, modes: Literal["fixed", "netted"], kept: Decisions
+    ) -> tuple[Recourse, dict[Key, Vector]]:
+        assert pattern.values is not None
+        signals = {mode_signal(key): pattern.values[own].round() for key, own in self._columns_with(Role.MODE).items()}
         program = compile_site(self.period.site, self._conditions.grid, replace(self.period.options, modes=modes))
         inputs = program.inputs(replace(self._conditions, signals={**self._conditions.signals, **signals}))
-        uncertain = self.period.uncertain_inputs(program)
-        slopes = program.constraints.slopes(inputs, uncertain), program.objective.slopes(inputs, uncertain)
-        problem = self._bind(program, inputs)
-        recourse = Recourse.of(problem, *slopes, len(uncertain), program.steps, program.defining_rows).reduced()
-        return recourse.capped(float(abs(pattern.values / self._program.column_scale(self._inputs)).max()))
+        origins = {key: program.columns[key] for key in kept}
+        columns = np.concatenate([np.zeros(0, int), *origins.values()])
+        problem = self._bind(program, inputs).with_fixed(columns, np.concatenate([(), *kept.values()]))
+        recourse = Recourse.of(program, inputs, self.period.uncertain_inputs(program), problem).reduced(
+            columns.tolist()
+        )
+        return recourse.capped(float(abs(pattern.values / self._program.column_scale(self._inputs)).max())), origins

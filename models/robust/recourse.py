@@ -1,5 +1,6 @@
 """The recourse problem as one LP whose limits and prices move with the forecast error."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy import sparse
 
 from forecasts.grid import Vector
 from models.solving.linear import LinearProgram
-from models.solving.polynomial import Slopes
+from models.solving.program import Program
 
 _TOLERANCE = 1e-9
 # Per unit: a hundred times the site's size.
@@ -27,15 +28,18 @@ class Recourse:
     """Per column, its step, or -1."""
     defining_rows: Vector
     """Per column, the equation that makes it a state, or -1."""
+    states: Vector
+    """As `Program.states`."""
+    origins: Vector
+    """Per column, its place in the site's program."""
     money: float
     """What a unit of the program's cost stands for."""
 
     @classmethod
-    def of(
-        cls, program: LinearProgram, rows: Slopes, cost: Slopes, components: int, steps: Vector, defining_rows: Vector
-    ) -> "Recourse":
-        """Build it from a program's slopes. In the rows, an error may multiply only constants and fixed columns."""
-        height, width = program.matrix.shape
+    def of(cls, compiled: Program, inputs: Vector, uncertain: Vector, program: LinearProgram) -> "Recourse":
+        """`program` is `compiled` at `inputs`. In its rows, an error may multiply only constants and fixed columns."""
+        rows, cost = compiled.constraints.slopes(inputs, uncertain), compiled.objective.slopes(inputs, uncertain)
+        (height, width), components = program.matrix.shape, len(uncertain)
         fixed = np.append(np.where(program.lower == program.upper, program.lower, np.nan), 1.0)
         values = rows.values * fixed[rows.columns] / program.row_scale[rows.rows]
         if np.isnan(values).any():
@@ -45,7 +49,8 @@ class Recourse:
         money = program.cost_scale
         prices = cost.values * np.append(program.column_scale, 1.0)[cost.columns] / money
         costs = sparse.csr_array((prices, (cost.columns, cost.positions)), shape=(width + 1, components))
-        return cls(program.per_unit(), limits, costs[:width], costs[[width]].toarray()[0], steps, defining_rows, money)
+        structure = compiled.steps, compiled.defining_rows, compiled.states, np.arange(width)
+        return cls(program.per_unit(), limits, costs[:width], costs[[width]].toarray()[0], *structure, money)
 
     def centred_on(self, shift: Vector) -> "Recourse":
         moved, old = self.limits @ shift, self.program
@@ -58,11 +63,12 @@ class Recourse:
         )
         return replace(self, program=program)
 
-    def reduced(self) -> "Recourse":
-        """The same problem with single-column rows as bounds, and without fixed columns."""
+    def reduced(self, kept: Collection[int] = ()) -> "Recourse":
+        """The same problem with single-column rows as bounds, and no fixed columns but states and origins in `kept`."""
         recourse = self
         while True:
-            smaller = recourse._with_rows_as_bounds()._without_fixed_columns()
+            is_kept = (recourse.defining_rows >= 0) | np.isin(recourse.origins, list(kept))
+            smaller = recourse._with_rows_as_bounds()._without_fixed_columns(is_kept)
             if smaller.program.matrix.shape == recourse.program.matrix.shape:
                 return smaller
             recourse = smaller
@@ -110,11 +116,11 @@ class Recourse:
         defining_rows = np.where(self.defining_rows >= 0, np.searchsorted(kept, self.defining_rows), -1)
         return replace(self, program=program, limits=self.limits[kept], defining_rows=defining_rows)
 
-    def _without_fixed_columns(self) -> "Recourse":
+    def _without_fixed_columns(self, is_kept: Vector) -> "Recourse":
         old = self.program
         is_loose = (np.bincount(old.matrix.indices, minlength=len(old.cost)) == 0) & (np.diff(self.prices.indptr) == 0)
         rests_low = is_loose & (old.cost >= 0) & np.isfinite(old.lower) & (old.lower <= old.upper)
-        is_fixed = (old.lower == old.upper) | rests_low
+        is_fixed = ((old.lower == old.upper) | rests_low) & ~is_kept
         values, kept = np.where(is_fixed, old.lower, 0.0), np.flatnonzero(~is_fixed)
         used = old.matrix @ values
         rows = old.matrix[:, kept], old.row_lower - used, old.row_upper - used
@@ -122,5 +128,5 @@ class Recourse:
         scales = old.column_scale[kept], old.row_scale, old.cost_scale
         program = LinearProgram(old.cost[kept], *rows, *columns, old.offset + old.cost @ values, *scales)
         charges = self.charges + self.prices.T @ values
-        per_column = self.steps[kept], self.defining_rows[kept]
-        return Recourse(program, self.limits, self.prices[kept], charges, *per_column, self.money)
+        structure = self.steps[kept], self.defining_rows[kept], np.searchsorted(kept, self.states), self.origins[kept]
+        return Recourse(program, self.limits, self.prices[kept], charges, *structure, self.money)

@@ -58,7 +58,7 @@ class SecureLoop(OuterLoop):
             elif self._is_proven:
                 break
             elif is_near:
-                self._prove(candidate := cheapest, self._target - cheapest.cost)
+                candidate = self._lower_the_upper_bound()
             elif self._last_call.passed and np.isinf(cheapest.upper):
                 self._prove(cheapest, self._slack_at(cheapest.cost))
             elif self._cut(candidate) or candidate is extended or self._update_master(candidate):
@@ -73,13 +73,16 @@ class SecureLoop(OuterLoop):
 
     @property
     def _chosen(self) -> Candidate:
-        """Short of a proof, the cheapest with a bound: a looser bound may only mean that less time was spent on it."""
-        if self._is_proven:
+        """The one with the best bound, unless even that is too loose to tell. Then the cheapest with a bound."""
+        if self._is_proven or self._best.upper - self._best.cost <= _FAR * abs(self._best.cost):
             return self._best
         bounded = [candidate for candidate in self._candidates.values() if np.isfinite(candidate.upper)]
         # A search that the deadline cut short finds too little loss.
         searched = [candidate for candidate in self._candidates.values() if candidate.is_searched]
         return min(bounded or searched or [self._cheapest], key=lambda candidate: (candidate.cost, candidate.upper))
+
+    def _learn_from(self, candidate: Candidate) -> bool:
+        return self._cut(candidate) or self._update_master(candidate)
 
     def _may_win(self, candidate: Candidate) -> bool:
         return candidate.cost - self._lower <= max(_FAR * abs(self._lower), self._slack_at(self._lower))

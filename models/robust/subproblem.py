@@ -9,9 +9,12 @@ from models.robust.contingency import Contingency, SearchSettings
 from models.robust.operation import Operation, ScenarioCost
 from models.robust.outages import Outage, distinct, divide, families, list_outages
 from models.robust.period import Decisions, Period
+from models.robust.proofs import Stage
 
 # The union of so few outages is seldom cheap enough to stand for them.
 _FEW = 3
+# So many contingencies, those with the highest static bounds, are searched widely before any other rule is tried.
+_SEARCHED_FIRST = 2
 
 
 class Subproblem:
@@ -21,6 +24,7 @@ class Subproblem:
         self._period, self._decisions, self._settings = period, decisions, settings
         self._intact = Operation(period, decisions, (), settings.deadline)
         self._starts: list[Vector] = []
+        self._searches_left = _SEARCHED_FIRST
         self.contingencies: list[Contingency] = []
 
     @property
@@ -51,7 +55,7 @@ class Subproblem:
             groups = [[outage] for outage in list_outages(period.site.uncertainty.outages, period.conditions.grid)]
         else:
             groups = families(distinct(period.outages, period.kinds(self._decisions)), period.only_restricting)
-        self._add(groups, np.inf)
+        self._add(groups, None)
         while not (dearest := max(self.contingencies, key=lambda contingency: contingency.worst.cost)).is_single:
             singles = (one.worst.cost for one in self.contingencies if one.is_single)
             if self._settings.deadline.passed and any(map(np.isfinite, singles)):
@@ -64,14 +68,18 @@ class Subproblem:
             self._dearest_single.solve_worst()
         return self.worst
 
-    def _add(self, groups: list[list[Outage]], upper: float) -> None:
+    def _add(self, groups: list[list[Outage]], parent: Contingency | None) -> None:
+        """A part of a family starts from the whole one's bound and worst member."""
+        upper, starts = (
+            (parent.upper, [*self._starts, parent.worst.scenario.shift]) if parent else (np.inf, self._starts)
+        )
         groups = [part for group in groups for part in ([group] if len(group) > _FEW else [[one] for one in group])]
 
         def examine(place: int) -> Contingency:
             contingency = Contingency(self._intact, groups[place], upper, self._settings)
             # Out of time, one guess must do. The rest stay unexamined, and unproven.
             if place == 0 or not self._settings.deadline.passed:
-                contingency.screen(self._starts)
+                contingency.screen(starts, parent is None)
                 contingency.release_solver()
             return contingency
 
@@ -79,16 +87,24 @@ class Subproblem:
 
     def _divide(self, contingency: Contingency) -> None:
         self.contingencies.remove(contingency)
-        self._add(divide(contingency.family), contingency.upper)
+        self._add(divide(contingency.family), contingency)
 
     def open_contingencies(self, threshold: float) -> list[Contingency]:
         """The contingencies not yet proven under the threshold, after dividing the families that cannot be."""
         while not self._settings.deadline.passed:
             unproven = [contingency for contingency in self.contingencies if contingency.upper > threshold]
             too_near = (self.worst.cost + threshold) / 2
-            too_costly = [t for t in unproven if not t.is_single and (t.worst.cost > too_near or not t.attempts)]
+            too_costly = [t for t in unproven if not t.is_single and (t.worst.cost > too_near or t.stage >= Stage.SLOW)]
             if not too_costly:
+                self._put_off_searches(unproven)
                 return unproven
             for contingency in too_costly:
                 self._divide(contingency)
         return []
+
+    def _put_off_searches(self, unproven: list[Contingency]) -> None:
+        if all(one.stage >= Stage.SEARCH for one in unproven):
+            waiting = sorted((one for one in unproven if one.stage == Stage.SEARCH), key=lambda one: -one.upper)
+            for contingency in waiting[self._searches_left :]:
+                contingency.proofs.put_off_search()
+            self._searches_left = max(self._searches_left - len(waiting), 0)

@@ -82,6 +82,9 @@ class Program:
             if not (own := places[id(constraint)]) or not self._is_equality[own[0]]:
                 raise ValueError(f"{constraint.name} defines a state, so it must stay an active equation")
             self.defining_rows[column_of[id(state)]] = own[0]
+        pairs = [[self.columns[state], self.columns[cover]] for state, cover in model.registry.states.items()]
+        self.states = np.array(pairs, int) if pairs else np.zeros((0, 2, 0), int)
+        """Per state, its columns and those of its cover."""
         self.constraints = PolynomialMatrix((expression for _, expression, _ in rows), column_of, input_of)
         is_power = self.constraints.rows_with(self._dimensions == Dimension.POWER)
         self._row_dimensions = np.where(is_power, Dimension.POWER, Dimension.NUMBER)

@@ -49,6 +49,8 @@ PROOF = {**PLAIN_BRANCHING, "mip_heuristic_effort": 0.0, "mip_feasibility_tolera
 """For MILPs that are expected to have no solution."""
 PRIMAL_SIMPLEX: dict[str, object] = {"solver": "simplex", "simplex_strategy": 4}
 """For LPs whose costs change from solve to solve."""
+GROWING: dict[str, object] = {"simplex_dual_edge_weight_strategy": 1}
+"""For LPs that are solved again after a few rows or limits change. Exact edge weights would take most of the time."""
 
 
 class Solver:
@@ -134,6 +136,11 @@ class Solver:
         """Start from where the solver of a program of the same shape ended."""
         if (basis := other._highs.getBasis()).valid:
             _check(self._highs.setBasis(basis), "the basis")
+
+    def basic_variables(self) -> Vector | None:
+        """Those of the last LP solved. Rows are numbered after the columns."""
+        status, basic = self._highs.getBasicVariables()
+        return np.where(basic < 0, len(self._columns) - 1 - basic, basic) if status == highspy.HighsStatus.kOk else None
 
     def start_at(self, solution: Solution) -> None:
         """Start an LP from the solution of one of the same shape. That of a MILP is of no use, and is passed over."""

@@ -10,30 +10,30 @@ from models.robust.dual import Dual, dearest_member
 from models.robust.errors import ErrorSet
 from models.robust.recourse import Recourse
 from models.robust.rules.quantities import Quantities
-from models.robust.rules.rule import DecisionRule
+from models.robust.rules.rule import DecisionRule, Starts
 from models.robust.rules.sensitivity import Sensitivity
 from models.solving.deadline import Deadline
 
 
 class RuleBounds:
-    def __init__(self, recourse: Recourse, errors: ErrorSet) -> None:
-        self._recourse, self._errors = recourse, errors
+    def __init__(self, recourse: Recourse, errors: ErrorSet, starts: Starts | None = None) -> None:
+        self._recourse, self._errors, self._starts = recourse, errors, starts
         self._quantities, self._sensitivity = Quantities.of(recourse), Sensitivity(recourse)
         self._in_step = recourse.steps == (np.arange(len(errors.base)) % errors.steps)[:, None]
         self._static = self._in_step & ~self._quantities.feeds_state
 
     def _bound(self, may_respond: Vector, samples: Sequence[Vector], best: float, deadline: Deadline) -> float:
         rule = DecisionRule(self._recourse, self._errors, self._quantities, may_respond)
-        return rule.bound(deadline, best, self._sensitivity.binding(samples))
+        return rule.bound(deadline, best, self._sensitivity.binding(samples), self._starts)
 
     def static_storage(self, deadline: Deadline) -> float:
         """Bound by a rule in which stores keep to one schedule, and other devices answer each error within its step."""
         return self._bound(self._static, [], np.inf, deadline)
 
-    def sparse_storage(self, samples: Sequence[Vector], deadline: Deadline) -> float:
-        """As `adaptive_storage`, but a store answers an error only if optimal operation is seen to use it so."""
-        moves = self._sensitivity.responsive(self._errors, samples, deadline)
-        return self._bound(self._static | (self._in_step & moves), samples, np.inf, deadline)
+    def pooled_storage(self, samples: Sequence[Vector], deadline: Deadline) -> float:
+        """As `adaptive_storage`, but like devices answer together, in proportion to their sizes."""
+        rule = DecisionRule(self._recourse, self._errors, self._quantities.pooled(self._recourse), self._in_step)
+        return rule.bound(deadline, np.inf, self._sensitivity.binding(samples), self._starts)
 
     def adaptive_storage(self, samples: Sequence[Vector], best: float, deadline: Deadline) -> float:
         """Bound by a rule in which stores answer within the step too, and their levels stay shifted."""
@@ -85,4 +85,5 @@ class RuleBounds:
         limits.eliminate_zeros()
         prices, none = sparse.csr_array((width, len(is_hard))), np.full(width, -1)
         charges = self._recourse.charges * is_hard
-        return Recourse(program, limits, prices, charges, none, none, self._recourse.money).reduced()
+        structure = none, none, np.zeros((0, 2, 0), int), none
+        return Recourse(program, limits, prices, charges, *structure, self._recourse.money).reduced()

@@ -1,6 +1,7 @@
 """The bounded quantities of the recourse LP, as linear functions of its free columns and of the errors."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -52,6 +53,29 @@ class Quantities:
             is_free=is_free,
             feeds_state=abs(definitions).sum(axis=0) > 0,
         )
+
+    def pooled(self, recourse: Recourse) -> "Quantities":
+        """Columns that enter the same balances alike move together, each in proportion to its range.
+
+        The first of each pool stands for it, and the others are no longer free.
+        """
+        program, width = recourse.program, len(self.is_free)
+        is_balance = program.row_lower == program.row_upper
+        is_balance[recourse.defining_rows[~self.is_free]] = False
+        balances, ranges = program.matrix[is_balance].tocsc().sorted_indices(), program.upper - program.lower
+        leaders: dict[Hashable, int] = {}
+        leader = np.arange(width + len(recourse.charges))
+        for column in np.flatnonzero(
+            self.is_free & np.isfinite(ranges) & (ranges > 0) & (np.diff(balances.indptr) > 0)
+        ):
+            own = slice(balances.indptr[column], balances.indptr[column + 1])
+            key = balances.indices[own].tobytes(), (balances.data[own] > 0).tobytes(), self.feeds_state[column]
+            leader[column] = leaders.setdefault(key, int(column))
+        follows, shares = leader != np.arange(len(leader)), np.ones(len(leader))
+        shares[follows] = ranges[follows[:width]] / ranges[leader[follows]]
+        pools = sparse.csc_array((shares, (np.arange(len(leader)), leader)), shape=(len(leader), len(leader)))
+        effects, is_free = (self.effects @ pools).tocsc(), self.is_free & ~follows[:width]
+        return replace(self, effects=effects, cost=self.cost @ pools, is_free=is_free)
 
 
 def _solve(matrix: sparse.csc_array, sides: sparse.csc_array) -> sparse.csr_array:

@@ -1,5 +1,8 @@
 """The best decision rule as one LP: the robust counterpart of each limit, with the budgets dualised."""
 
+from collections.abc import Hashable
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
 
@@ -9,13 +12,28 @@ from models.robust.recourse import Recourse
 from models.robust.rules.quantities import Quantities
 from models.robust.rules.responses import add_responses
 from models.solving.deadline import Deadline
-from models.solving.linear import ProgramBuilder
+from models.solving.linear import ProgramBuilder, significant
+from models.solving.solution import Solution
 from models.solving.solver import Solver
 
 _TOLERANCE = 1e-6
 _MARGINS_PER_ROUND = 12
 # These LPs are degenerate. Against smaller costs HiGHS's perturbation counts for more, and they take fewer steps.
 _COST_SCALE = 30.0
+# A quantity, and 1 for its upper limit or -1 for its lower.
+Limit = tuple[int, int]
+
+
+@dataclass(frozen=True)
+class Start:
+    """Where a rule's LP ended."""
+
+    protected: list[Limit]
+    shape: tuple[int, int]
+    solution: Solution
+
+
+Starts = dict[Hashable, Start]
 
 
 class DecisionRule:
@@ -37,27 +55,46 @@ class DecisionRule:
         responders = [np.flatnonzero(columns) for columns in may_respond & quantities.is_free]
         self._responses = add_responses(builder, quantities, self._reach, responders)
         self._price_the_worst_member(recourse.prices)
+        self._protected: list[Limit] = []
+        self._margins: dict[tuple[bytes, bytes], int] = {}
         self.unprotected = self._protect_local_limits()
-        """The limits, as quantity and side, that see several steps of a series and have no margin yet."""
+        """The limits that see several steps of a series and have no margin yet."""
 
-    def bound(self, deadline: Deadline, give_up_above: float = np.inf, likely: Vector | None = None) -> float:
+    def bound(
+        self,
+        deadline: Deadline,
+        give_up_above: float = np.inf,
+        likely: Vector | None = None,
+        starts: Starts | None = None,
+    ) -> float:
         """The best rule's worst cost. Infinite if no rule was found in time, or none can come under `give_up_above`.
 
         Few of the wide limits bind, so they get margins only once a rule breaks them, or if their quantity is `likely`.
+        A rule of the same shape in `starts`, as for a like device's outage, lends its margins and its basis instead.
         """
-        if likely is not None:
-            self._protect([place for place, (quantity, _) in enumerate(self.unprotected) if likely[quantity]])
+        starts, kind = {} if starts is None else starts, (*self._shape, *self.unprotected)
+        if start := starts.get(kind):
+            self._protect(start.protected)
+        elif likely is not None:
+            self._protect([limit for limit in self.unprotected if likely[limit[0]]])
         solver = Solver(self.builder.build())
+        if start and start.shape == self._shape:
+            solver.start_at(start.solution)
         while True:
             solution = solver.solve(deadline)
             if solution.status != "optimal" or self._money * solution.objective >= give_up_above:
                 return np.inf
             violations = self._violations(solution.values)
-            worst = [place for place in np.argsort(-violations)[:_MARGINS_PER_ROUND] if violations[place] > _TOLERANCE]
-            if not worst:
+            broken = [self.unprotected[place] for place in np.argsort(-violations) if violations[place] > _TOLERANCE]
+            if not broken:
+                starts[kind] = Start(self._protected, self._shape, solution)
                 return self._money * solution.objective
-            self._protect(worst)
+            self._protect(broken, _MARGINS_PER_ROUND)
             solver.extend(self.builder.build())
+
+    @property
+    def _shape(self) -> tuple[int, int]:
+        return self.builder.row_count, self.builder.column_count
 
     def _dualise(self, options: Vector, balanced: list[int]) -> tuple[Vector, Vector, Vector]:
         """Multipliers whose weighted sum is at least any member's gain, once each option's row subtracts its own.
@@ -104,7 +141,7 @@ class DecisionRule:
         self.builder.add_block(rows, self._base, side * self._quantities.of_columns[quantities])
         return rows
 
-    def _protect_local_limits(self) -> list[tuple[int, int]]:
+    def _protect_local_limits(self) -> list[Limit]:
         """Add a worst-case margin to each limit that sees one step of each series. Returns the other limits."""
         responses = self._responses
 
@@ -126,21 +163,38 @@ class DecisionRule:
             wide += [(quantity, side) for quantity in np.flatnonzero(is_moved & (components > series)).tolist()]
         return wide
 
-    def _protect(self, places: list[int]) -> None:
-        errors, responses = self._errors, self._responses
-        for quantity, side in [self.unprotected.pop(place) for place in sorted(places, reverse=True)]:
-            entry_of = np.full(len(self._reach), -1)
+    def _protect(self, limits: list[Limit], most_new: float = np.inf) -> None:
+        """Give limits their margins, of which at most `most_new` are worked out anew."""
+        responses, most = self._responses, len(self._margins) + most_new
+        for quantity, side in limits:
             own = np.flatnonzero(responses.quantity == quantity)
-            entry_of[responses.direction[own]] = own
-            entries = np.where(errors.size, entry_of[self._direction], -1)
-            # Steps that a limit does not see could take up all of one direction, so balance would gain little there.
-            missed = np.bincount(errors.series, (entries < 0) & (errors.size != 0), len(errors.names))
-            balanced = [number for number in errors.surplus_ups if not missed[number]]
-            options = np.flatnonzero((entries >= 0) | np.isin(errors.series, balanced))
-            multipliers, weights, rows = self._dualise(options, balanced)
-            self.builder.add(self._limit_rows(np.array([quantity]), side), multipliers, weights)
-            moving = options[entries[options] >= 0]
-            self._subtract_response(rows[entries[options] >= 0], entries[moving], side * self._share[moving])
+            size = abs(responses.scale[own]).max()
+            # Limits that move in proportion, as those of pooled stores do, need their margin worked out only once.
+            key = responses.rise[own].tobytes(), significant(side * responses.scale[own] / size, 11).tobytes()
+            if key not in self._margins:
+                if len(self._margins) >= most:
+                    continue
+                self._margins[key] = self._add_margin(own, side / size)
+            self.unprotected.remove((quantity, side))
+            self._protected.append((quantity, side))
+            self.builder.add(self._limit_rows(np.array([quantity]), side), self._margins[key], size)
+
+    def _add_margin(self, own: Vector, factor: float) -> int:
+        """A column that is at least the move of one quantity, whose entries are `own`, times `factor`."""
+        errors, responses = self._errors, self._responses
+        entry_of = np.full(len(self._reach), -1)
+        entry_of[responses.direction[own]] = own
+        entries = np.where(errors.size, entry_of[self._direction], -1)
+        # Steps that a limit does not see could take up all of one direction, so balance would gain little there.
+        missed = np.bincount(errors.series, (entries < 0) & (errors.size != 0), len(errors.names))
+        balanced = [number for number in errors.surplus_ups if not missed[number]]
+        options = np.flatnonzero((entries >= 0) | np.isin(errors.series, balanced))
+        multipliers, weights, rows = self._dualise(options, balanced)
+        moving = options[entries[options] >= 0]
+        self._subtract_response(rows[entries[options] >= 0], entries[moving], factor * self._share[moving])
+        [margin] = self.builder.columns(1, -np.inf)
+        self.builder.add(self.builder.rows(1, upper=0), np.append(multipliers, margin), np.append(weights, -1))
+        return int(margin)
 
     def _violations(self, values: Vector) -> Vector:
         """An upper bound on each unprotected limit's violation, with the largest errors where they matter most."""

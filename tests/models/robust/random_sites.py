@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from config.uncertainty import Uncertainty
 from tests.support import make_conditions, make_site
 
 STEPS = 3
 
 
-def random_case(seed):
+def random_case(seed, steps=STEPS):
     random = np.random.default_rng(seed)
 
     def pick(*choices):
@@ -98,10 +99,26 @@ def random_case(seed):
     }
     carbon = pick({}, {}, {"price_per_kg": 0.05, "cap_kg_per_day": between(80, 200)})
     series = {
-        "power_kw": random.integers(30, 120, STEPS),
-        "heat_kw": random.integers(20, 100, STEPS),
-        "wind_kw": random.choice([0, 15, 60], STEPS),
-        "price": random.choice([-0.2, -0.05, 0.1, 0.25, 0.4], STEPS),
-        "swaps": random.integers(0, 4, STEPS),
+        "power_kw": random.integers(30, 120, steps),
+        "heat_kw": random.integers(20, 100, steps),
+        "wind_kw": random.choice([0, 15, 60], steps),
+        "price": random.choice([-0.2, -0.05, 0.1, 0.25, 0.4], steps),
+        "swaps": random.integers(0, 4, steps),
     }
-    return make_site(devices, buses, uncertainty=uncertainty, carbon=carbon), make_conditions(STEPS, series)
+    return make_site(devices, buses, uncertainty=uncertainty, carbon=carbon), make_conditions(steps, series)
+
+
+def wide_case(seed):
+    """Four steps, in which errors as large as the demand fill and empty the stores. One device may fail."""
+    site, conditions = random_case(seed + 7000, steps=4)
+    random = np.random.default_rng(seed)
+    first, second = random.permutation(["power_kw", "heat_kw"])
+    second = random.choice([second, second, "wind_kw", "price", *["swaps"] * (seed % 2)])
+    large = {"deviation_up": random.choice([0.3, 1]), "deviation_down": random.choice([0.4, 1]), "budget": 1}
+    intervals = [large, {"deviation_kw": int(random.integers(10, 50)), "budget": 1}]
+    series = {
+        str(first): {"intervals": intervals, "balanced": bool(random.random() < 0.25)},
+        str(second): {"intervals": [{"deviation": random.choice([0.5, 1.0]), "budget": 1}]},
+    }
+    outages = {"devices": site.uncertainty.outages.devices[:1]}
+    return site.model_copy(update={"uncertainty": Uncertainty(series=series, outages=outages)}), conditions

@@ -38,7 +38,7 @@ def test_nested_ccg_equals_enumeration(seed):
 
 @pytest.mark.parametrize("seed", SEEDS[:3])
 def test_the_order_of_proofs_for_many_stores_equals_enumeration(seed, monkeypatch):
-    monkeypatch.setattr("models.robust.contingency._MANY_STORES", -1)
+    monkeypatch.setattr("models.robust.proofs._MANY_STORES", -1)
     site, conditions = random_case(seed + 2000)
     bounds = plan_day(site, conditions, Settings(gap=0)).bounds
     assert (bounds.lower, bounds.upper) == (close_to(oracle.robust_optimum(site, conditions)),) * 2
@@ -78,7 +78,7 @@ def upper_bounds(operation, true):
     errors = operation.period.errors
     policies, samples = RuleBounds(operation.recourse(operation.solve(errors.base, 0), "netted"), errors), [errors.base]
     yield policies.static_storage(NEVER)
-    yield policies.sparse_storage(samples, NEVER)
+    yield policies.pooled_storage(samples, NEVER)
     yield policies.adaptive_storage(samples, np.inf, NEVER)
     yield policies.anticipative([*samples, *errors.reach], np.inf, NEVER)
     yield policies.branching(errors.base, true - 1e-3 * (1 + abs(true)), NEVER)[0]

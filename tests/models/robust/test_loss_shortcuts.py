@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from config.uncertainty import SeriesUncertainty
+from models.robust.corner_search import THOROUGH, search_from_corners
 from models.robust.cuts import loss_cuts
 from models.robust.day_ahead import Settings, plan_day
 from models.robust.loss import secure_periods
-from models.robust.loss_search import THOROUGH, search_loss
 from models.robust.operation import Operation
 from models.robust.period import Period
 from models.robust.rules.bounds import RuleBounds
@@ -50,7 +50,7 @@ def test_searches_and_cuts_stay_under_the_true_loss_and_lifted_rules_above_it(se
         assert RuleBounds(recourse, slices).static_storage(NEVER) >= true - margin
         assert RuleBounds(recourse, slices).adaptive_storage([corner], np.inf, NEVER) >= true - margin
 
-    found = list(search_loss(operation, THOROUGH, NEVER))
+    found = list(search_from_corners(operation, THOROUGH, NEVER))
     assert all(one.cost <= true + margin for one in found)
     scenarios = [one.scenario for one in found[:2]]
     for scenario, cut in zip(scenarios, loss_cuts(period, operation.decisions, scenarios), strict=True):

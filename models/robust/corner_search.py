@@ -1,4 +1,4 @@
-"""Hill climbing on loss, whose prices are zero wherever nothing is lost.
+"""Hill climbing towards members that shed load, of which the prices give no sign until some is shed.
 
 So the climbs start beyond the set, at a *corner*, which has every step at its largest error whatever the budgets. They
 draw back from it by stages, each time to the member that the prices out there make dearest.
@@ -31,7 +31,7 @@ class Effort:
 QUICK, THOROUGH = Effort(8, (0.3, 0.1)), Effort(24, (0.15,))
 
 
-def search_loss(operation: Operation, effort: Effort, deadline: Deadline) -> Iterator[ScenarioCost]:
+def search_from_corners(operation: Operation, effort: Effort, deadline: Deadline) -> Iterator[ScenarioCost]:
     """Members with a loss, from climbs whose largest errors start around a step in which a corner has a loss."""
     period = operation.period
     adversary, nothing = Adversary(period.errors), cost_error(0.0, period.base.money)
