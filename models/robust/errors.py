@@ -105,11 +105,6 @@ class ErrorSet:
             number: range(first + 2 * place, first + 2 * place + 2) for place, number in enumerate(self.surplus_ups)
         }
 
-    def only(self, is_kept: Vector) -> "ErrorSet":
-        """The set in which only the marked series can be off."""
-        surplus = {number: ups for number, ups in self.surplus_ups.items() if is_kept[number]}
-        return replace(self, surplus_ups=surplus)._keeping(is_kept[self.series])
-
     def add_to(self, builder: ProgramBuilder, integer: bool) -> Vector:
         """Add `choices` to another program, and return the options' columns."""
         options = builder.columns(len(self.size), upper=1, integer=integer)

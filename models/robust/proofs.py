@@ -25,7 +25,7 @@ from models.solving.deadline import Deadline
 # Beyond this the LP for adaptive storage is so slow that like stores answer together.
 _MANY_STORES = 6
 # Where static storage is further than this above the worst known case, the cost is likely to bend.
-_BENT = 0.05
+_BENT = 0.15
 # Takes the threshold under which the bound is to come.
 Prove = Callable[[float, Deadline], None]
 
@@ -79,7 +79,6 @@ class Proofs:
         self._case, self._period, self._gap, self._experience = case, intact.period, gap, experience
         self._errors, self._is_loss = intact.period.errors, intact.period.conditions.loss_only
         self._has_many_stores = len(devices_in(intact.period.site, DispatchClass.STORAGE)) > _MANY_STORES
-        self._best_adaptive: tuple[float, ScenarioCost | None] = np.inf, None
         self._table: TableProof | None = None
         self._commitment: dict[Key, tuple[Vector, Vector]] = {}
         """Its columns in the table rule's problem, and their values."""
@@ -104,11 +103,6 @@ class Proofs:
         case, proven = self._case, self._experience.proven
         linear = self._try_pooled_storage if self._has_many_stores else partial(self._try_adaptive_storage, 0)
         samples = (0, 1) if self._has_many_stores or self._is_loss else (1,)
-        slow: list[Prove] = [
-            *(partial(self._try_adaptive_storage, n) for n in samples),
-            self._try_anticipative,
-            self._try_branching,
-        ]
         is_bent = self._is_loss or case.upper - case.worst.cost > _BENT * abs(case.worst.cost)
         rules = [self._try_table, self._try_lifted if self._is_loss else linear]
         if (proven["linear"], not is_bent) > (proven["table"], is_bent):
@@ -116,7 +110,7 @@ class Proofs:
         return [
             Attempt(Stage.SEARCH, case.search_widely),
             *(Attempt(Stage.RULE, rule) for rule in rules),
-            *(Attempt(Stage.SLOW, rule) for rule in slow if case.is_single),
+            *(Attempt(Stage.SLOW, partial(self._try_adaptive_storage, n)) for n in samples if case.is_single),
         ]
 
     def _note(self, kind: str, upper: float, threshold: float) -> None:
@@ -138,10 +132,12 @@ class Proofs:
         return self._scarce_pattern if self._is_loss else self._case.solve_worst()
 
     def _rules(self, pattern: ScenarioCost) -> RuleBounds:
-        return RuleBounds(self._case.operation.recourse(pattern, "netted"), self._errors, self._experience.starts)
+        return RuleBounds(self._case.operation.recourse(pattern, "netted"), self._errors)
 
     def _try_static_storage(self, threshold: float, deadline: Deadline) -> None:
-        self._note("static", self._rules(self._pattern()).static_storage(deadline), threshold)
+        proven = self._experience.proven
+        if proven["static"] or not proven["table"] or not len(self._errors.size):
+            self._note("static", self._rules(self._pattern()).static_storage(deadline), threshold)
         self.attempts += self._plan() if len(self._errors.size) else []
 
     def _try_table(self, threshold: float, deadline: Deadline) -> None:
@@ -177,30 +173,18 @@ class Proofs:
         recourse = self._case.operation.recourse(self._scarce_pattern, "netted")
         if not recourse.prices.nnz:
             recourse, slices, corner = lifted(recourse, self._errors, self._period.scarce_signs)
-            rules = RuleBounds(recourse, slices, self._experience.starts)
+            rules = RuleBounds(recourse, slices)
             if self._has_many_stores:
-                self._note("linear", rules.pooled_storage([corner], deadline), threshold)
+                self._note("linear", rules.pooled_storage([corner], self._experience.starts, deadline), threshold)
             else:
                 self._note("linear", rules.adaptive_storage([corner], self._case.upper, deadline), threshold)
 
     def _try_pooled_storage(self, threshold: float, deadline: Deadline) -> None:
-        self._note("linear", self._rules(self._case.solve_worst()).pooled_storage(self._samples, deadline), threshold)
+        rules = self._rules(self._case.solve_worst())
+        self._note("linear", rules.pooled_storage(self._samples, self._experience.starts, deadline), threshold)
 
     def _try_adaptive_storage(self, sample: int, threshold: float, deadline: Deadline) -> None:
         """Bound with one sample's modes. The worst case's own can be poor where an opposite error fills a store."""
         case = self._case
         pattern = case.operation.solve(self._samples[sample], self._gap) if sample else case.solve_worst()
-        best, _ = self._best_adaptive
-        if (bound := self._rules(pattern).adaptive_storage(self._samples, best, deadline)) < best:
-            self._best_adaptive = bound, pattern
-            self._note("linear", bound, threshold)
-
-    def _try_anticipative(self, threshold: float, deadline: Deadline) -> None:
-        rules = self._rules(self._best_adaptive[1] or self._case.solve_worst())
-        self._note("anticipative", rules.anticipative(self._samples, self._case.upper, deadline), threshold)
-
-    def _try_branching(self, threshold: float, deadline: Deadline) -> None:
-        worst = self._case.solve_worst()
-        bound, suspect = self._rules(worst).branching(worst.scenario.shift, threshold, deadline)
-        self._note("branching", bound, threshold)
-        self._case.climb([] if suspect is None else [suspect])
+        self._note("linear", self._rules(pattern).adaptive_storage(self._samples, case.upper, deadline), threshold)

@@ -41,7 +41,7 @@ class DecisionRule:
 
     def __init__(self, recourse: Recourse, errors: ErrorSet, quantities: Quantities, may_respond: Vector) -> None:
         self._errors, self._quantities, self._money = errors, quantities, recourse.money
-        self.builder = builder = ProgramBuilder(_COST_SCALE)
+        self._builder = builder = ProgramBuilder(_COST_SCALE)
         program = recourse.program
         self._base = builder.columns(len(program.cost), program.lower, program.upper)
         builder.copy_rows(program, self._base)
@@ -57,7 +57,7 @@ class DecisionRule:
         self._price_the_worst_member(recourse.prices)
         self._protected: list[Limit] = []
         self._margins: dict[tuple[bytes, bytes], int] = {}
-        self.unprotected = self._protect_local_limits()
+        self._unprotected = self._protect_local_limits()
         """The limits that see several steps of a series and have no margin yet."""
 
     def bound(
@@ -72,12 +72,12 @@ class DecisionRule:
         Few of the wide limits bind, so they get margins only once a rule breaks them, or if their quantity is `likely`.
         A rule of the same shape in `starts`, as for a like device's outage, lends its margins and its basis instead.
         """
-        starts, kind = {} if starts is None else starts, (*self._shape, *self.unprotected)
+        starts, kind = {} if starts is None else starts, (*self._shape, *self._unprotected)
         if start := starts.get(kind):
             self._protect(start.protected)
         elif likely is not None:
-            self._protect([limit for limit in self.unprotected if likely[limit[0]]])
-        solver = Solver(self.builder.build())
+            self._protect([limit for limit in self._unprotected if likely[limit[0]]])
+        solver = Solver(self._builder.build())
         if start and start.shape == self._shape:
             solver.start_at(start.solution)
         while True:
@@ -85,16 +85,16 @@ class DecisionRule:
             if solution.status != "optimal" or self._money * solution.objective >= give_up_above:
                 return np.inf
             violations = self._violations(solution.values)
-            broken = [self.unprotected[place] for place in np.argsort(-violations) if violations[place] > _TOLERANCE]
+            broken = [self._unprotected[place] for place in np.argsort(-violations) if violations[place] > _TOLERANCE]
             if not broken:
                 starts[kind] = Start(self._protected, self._shape, solution)
                 return self._money * solution.objective
             self._protect(broken, _MARGINS_PER_ROUND)
-            solver.extend(self.builder.build())
+            solver.extend(self._builder.build())
 
     @property
     def _shape(self) -> tuple[int, int]:
-        return self.builder.row_count, self.builder.column_count
+        return self._builder.row_count, self._builder.column_count
 
     def _dualise(self, options: Vector, balanced: list[int]) -> tuple[Vector, Vector, Vector]:
         """Multipliers whose weighted sum is at least any member's gain, once each option's row subtracts its own.
@@ -107,18 +107,18 @@ class DecisionRule:
             row for number, rows in self._errors.balancing_rows.items() if number not in balanced for row in rows
         ]
         used = np.setdiff1d(np.flatnonzero(np.diff(matrix.indptr)), balancing)
-        multipliers = self.builder.columns(len(used), np.where(np.isfinite(choices.row_lower[used]), -np.inf, 0))
-        rows = self.builder.rows(len(options), lower=0)
-        self.builder.add_block(rows, multipliers, matrix[used].T)
+        multipliers = self._builder.columns(len(used), np.where(np.isfinite(choices.row_lower[used]), -np.inf, 0))
+        rows = self._builder.rows(len(options), lower=0)
+        self._builder.add_block(rows, multipliers, matrix[used].T)
         return multipliers, choices.row_upper[used], rows
 
     def _subtract_response(self, rows: Vector, entries: Vector, weights: Vector | float) -> None:
         weights = weights * self._responses.scale[entries]
-        self.builder.add(rows, self._responses.rise[entries], -weights)
-        self.builder.add(rows, self._responses.fall[entries], weights)
+        self._builder.add(rows, self._responses.rise[entries], -weights)
+        self._builder.add(rows, self._responses.fall[entries], weights)
 
     def _price_the_worst_member(self, prices: sparse.csr_array) -> None:
-        builder, errors, responses = self.builder, self._errors, self._responses
+        builder, errors, responses = self._builder, self._errors, self._responses
         multipliers, weights, rows = self._dualise(np.arange(len(errors.size)), list(errors.surplus_ups))
         builder.add_cost(multipliers, weights)
         builder.add(rows, responses.cost[self._direction], -self._share)
@@ -137,8 +137,8 @@ class DecisionRule:
         return self._quantities.upper if side > 0 else -self._quantities.lower
 
     def _limit_rows(self, quantities: Vector, side: int) -> Vector:
-        rows = self.builder.rows(len(quantities), upper=self._limits(side)[quantities])
-        self.builder.add_block(rows, self._base, side * self._quantities.of_columns[quantities])
+        rows = self._builder.rows(len(quantities), upper=self._limits(side)[quantities])
+        self._builder.add_block(rows, self._base, side * self._quantities.of_columns[quantities])
         return rows
 
     def _protect_local_limits(self) -> list[Limit]:
@@ -157,7 +157,7 @@ class DecisionRule:
             local = np.flatnonzero(is_moved & (components == series))
             entries = np.flatnonzero(np.isin(responses.quantity, local))
             rows = self._limit_rows(local, side)
-            self.builder.add(
+            self._builder.add(
                 rows[np.searchsorted(local, responses.quantity[entries])], *responses.pushing(entries, side)
             )
             wide += [(quantity, side) for quantity in np.flatnonzero(is_moved & (components > series)).tolist()]
@@ -175,9 +175,9 @@ class DecisionRule:
                 if len(self._margins) >= most:
                     continue
                 self._margins[key] = self._add_margin(own, side / size)
-            self.unprotected.remove((quantity, side))
+            self._unprotected.remove((quantity, side))
             self._protected.append((quantity, side))
-            self.builder.add(self._limit_rows(np.array([quantity]), side), self._margins[key], size)
+            self._builder.add(self._limit_rows(np.array([quantity]), side), self._margins[key], size)
 
     def _add_margin(self, own: Vector, factor: float) -> int:
         """A column that is at least the move of one quantity, whose entries are `own`, times `factor`."""
@@ -192,8 +192,8 @@ class DecisionRule:
         multipliers, weights, rows = self._dualise(options, balanced)
         moving = options[entries[options] >= 0]
         self._subtract_response(rows[entries[options] >= 0], entries[moving], factor * self._share[moving])
-        [margin] = self.builder.columns(1, -np.inf)
-        self.builder.add(self.builder.rows(1, upper=0), np.append(multipliers, margin), np.append(weights, -1))
+        [margin] = self._builder.columns(1, -np.inf)
+        self._builder.add(self._builder.rows(1, upper=0), np.append(multipliers, margin), np.append(weights, -1))
         return int(margin)
 
     def _violations(self, values: Vector) -> Vector:
@@ -201,7 +201,7 @@ class DecisionRule:
         responses, shares = self._responses, self._shares_in_order()
         moves = responses.scale * (values[responses.rise] - values[responses.fall])
         levels = self._quantities.of_columns @ values[self._base]
-        quantities, sides = np.array(self.unprotected, int).reshape(-1, 2).T
+        quantities, sides = np.array(self._unprotected, int).reshape(-1, 2).T
         violations = np.zeros(len(sides))
         for side in (1, -1):
             own = quantities[sides == side]

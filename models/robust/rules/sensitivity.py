@@ -1,13 +1,11 @@
-"""Sensitivity analysis of the recourse LP, to choose which columns a decision rule lets respond."""
+"""The recourse LP solved at sample errors, to see which limits bind and what stored energy is worth."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
 from forecasts.grid import Vector
-from models.robust.errors import ErrorSet
 from models.robust.recourse import Recourse
-from models.solving.deadline import Deadline
 from models.solving.solution import Solution
 from models.solving.solver import Solver
 
@@ -34,16 +32,3 @@ class Sensitivity:
         for solution in filter(lambda solution: solution.found, map(self.at, shifts)):
             binds |= np.abs(np.append(solution.reduced_costs, solution.row_duals)) > _MOVED
         return binds
-
-    def responsive(self, errors: ErrorSet, shifts: Iterable[Vector], deadline: Deadline) -> Vector:
-        """Per component and column, whether the column moves when only that component does."""
-        moved = np.zeros((len(errors.base), len(self.recourse.steps)), bool)
-        for shift in shifts:
-            for component in range(len(moved)):
-                others = {reach[component] for reach in errors.reach} - {shift[component]}
-                if deadline.passed or not others or not (before := self.at(shift)).found:
-                    continue
-                for other in sorted(others):
-                    after = self.at(np.where(np.arange(len(shift)) == component, other, shift))
-                    moved[component] |= after.found and np.abs(after.values - before.values) > _MOVED
-        return moved

@@ -14,7 +14,7 @@ SHARED = -1
 FIXED, COST = -1, 0
 """In place of a family of caps: for a cap that is the same for all choices, and for the caps on the steps' costs."""
 FARTHEST = 1e5
-"""Per unit, how far a cap or a state may be from its nominal value. It keeps the first LPs bounded, and can only loosen the bound."""
+"""Per unit, how far a cap or state may be from its nominal value. It bounds the first LPs, and only loosens a rule."""
 
 
 class NotInStagesError(Exception):

@@ -58,12 +58,12 @@ def test_every_shortcut_bounds_the_true_worst_case(seed):
     assert max(truth[outage] for outage in screened) == close_to(max(truth.values()))
     for family in families(screened, period.only_restricting):
         operation, true = Operation(period, decisions, union(family)), max(truth[outage] for outage in family)
-        assert min(upper_bounds(operation, true)) >= true - 1e-5 * (1 + abs(true))
+        assert min(upper_bounds(operation)) >= true - 1e-5 * (1 + abs(true))
 
     outage = max(screened, key=truth.get)
     operation, true = Operation(period, decisions, outage), truth[outage]
     assert operation.climb(period.errors.base, Adversary(period.errors)).cost <= true + 1e-6
-    assert min(upper_bounds(operation, true)) >= true - 1e-5 * (1 + abs(true))
+    assert min(upper_bounds(operation)) >= true - 1e-5 * (1 + abs(true))
     margin = 1e-4 * (1 + abs(true))
     for modes in ("netted", "fixed"):
         inner = InnerLoop(operation, modes, operation.solve(period.errors.base, 0))
@@ -73,15 +73,13 @@ def test_every_shortcut_bounds_the_true_worst_case(seed):
         assert true - margin < inner.run(true - margin, NEVER).cost <= true + margin
 
 
-def upper_bounds(operation, true):
-    """From a poor pattern, and with a threshold under the truth, so that an invalid bound has every chance to show."""
+def upper_bounds(operation):
+    """From a poor pattern, so that an invalid bound has every chance to show."""
     errors = operation.period.errors
     policies, samples = RuleBounds(operation.recourse(operation.solve(errors.base, 0), "netted"), errors), [errors.base]
     yield policies.static_storage(NEVER)
-    yield policies.pooled_storage(samples, NEVER)
+    yield policies.pooled_storage(samples, {}, NEVER)
     yield policies.adaptive_storage(samples, np.inf, NEVER)
-    yield policies.anticipative([*samples, *errors.reach], np.inf, NEVER)
-    yield policies.branching(errors.base, true - 1e-3 * (1 + abs(true)), NEVER)[0]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
