@@ -26,6 +26,8 @@ from models.solving.precision import NEGLIGIBLE, SMALLEST_GAP
 
 # The share of the gap that may lie between the lower bound and the worst known case. The rest is left to the proof.
 _MASTER_SHARE = 0.15
+# An upper bound that is further than this above the worst known case says little.
+_LOOSE = 0.1
 
 
 class Activity(StrEnum):
@@ -117,7 +119,7 @@ def _key_of(decisions: Decisions) -> bytes:
 
 class OuterLoop:
     search_share = 0.5
-    """Of the time limit. With no upper bound by then, getting one comes before improving the decisions."""
+    """Of the time limit. With no useful upper bound by then, getting one comes before improving the decisions."""
 
     def __init__(
         self,
@@ -191,8 +193,8 @@ class OuterLoop:
                 self._prove(candidate, slack)
             elif self._cheapest.cost - self._lower <= 2 * _MASTER_SHARE * self._slack_at(self._lower):
                 candidate = self._lower_the_upper_bound()
-            elif self._last_call.passed and np.isinf(self._best.upper):
-                self._prove(candidate := self._cheapest, self._slack_at(candidate.cost))
+            elif self._prove_at_last_call():
+                candidate = self._cheapest
             elif self._update_master(candidate):
                 candidate = self._propose()
             elif np.isinf(self._best.upper):
@@ -201,6 +203,14 @@ class OuterLoop:
                 # The solver's tolerances keep the master from getting any nearer.
                 break
         return self._result(self._best)
+
+    def _prove_at_last_call(self) -> bool:
+        """Late in the search, work on a bound that is missing or says little. False if there is no such work."""
+        cheapest = self._cheapest
+        if not (self._last_call.passed and self._upper - cheapest.cost > _LOOSE * abs(cheapest.cost)):
+            return False
+        last_stage = Stage.EXACT if np.isinf(self._upper) else Stage.RULE
+        return self._prove(cheapest, max(_LOOSE * abs(cheapest.cost), self._slack_at(cheapest.cost)) / 2, last_stage)
 
     def _propose(self, confirm: bool = True) -> Candidate:
         """Solve the master, and look for bad cases under its decisions."""
@@ -312,8 +322,7 @@ class OuterLoop:
             for subproblem, threshold in thresholds
             for contingency in subproblem.open_contingencies(threshold)
         ]
-        stage = min((contingency.stage for contingency, _ in unproven), default=Stage.EXACT)
-        if stage > last_stage:
+        if not unproven or (stage := min(contingency.stage for contingency, _ in unproven)) > last_stage:
             return False
         found_worse = Event()
         # A worse case may change the decisions, so it stops the long proofs that run beside it.

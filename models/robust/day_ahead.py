@@ -26,7 +26,7 @@ from models.solving.solver import PLAIN_BRANCHING, Solver
 # The schedule under the forecast gets the time that the search left, within these limits.
 _SCHEDULE_SECONDS = (2, 30)
 _FINE_GAP = 1e-5
-# Of a secure plan's time limit: for the deterministic plan with which it is compared, and for its schedules.
+# Of the time limit: for the deterministic plan with which a secure one is compared, and for any plan's schedules.
 _DETERMINISTIC_SHARE, _FINISHING_SHARE = 0.2, 0.05
 
 
@@ -60,7 +60,7 @@ def _plan_for_worst_case(
 ) -> DayAheadPlan:
     """Minimise start costs plus the worst case of the cheapest operation."""
     scenarios = [(0, _as_scenario(period, worst)) for worst in earlier]
-    result = solve_robust([period], settings, progress=progress, earlier=scenarios)
+    result = solve_robust([period], _leaving_time_to_finish(settings, deadline), progress=progress, earlier=scenarios)
     schedule, bounds = _checked_schedule(period, result, deadline), result.bounds
     if bounds.upper is not None and not period.conditions.targets:
         # The schedule is solved only to a gap of its own, and the bound is to cover it as it is.
@@ -79,10 +79,9 @@ def _plan_securely(
 ) -> DayAheadPlan:
     """Minimise the cost under the forecast plus the worst case of the least loss."""
     forecast, losing = periods = secure_periods(full)
-    reserve = min(_FINISHING_SHARE * deadline.remaining, _SCHEDULE_SECONDS[0])
+    reserve = _finishing_seconds(deadline)
     alone = _deterministic_schedule(forecast, _DETERMINISTIC_SHARE * deadline.remaining)
-    if settings.time_limit is not None:
-        settings = replace(settings, time_limit=max(deadline.remaining - reserve, 0.0))
+    settings = _leaving_time_to_finish(settings, deadline)
     scenarios = [(LOSS, _as_scenario(losing, worst)) for worst in earlier]
     loop = None if settings.method == "textbook" else partial(SecureLoop, deterministic=_decisions_in(alone, full))
     result = solve_robust(periods, settings, progress=progress, earlier=scenarios, outer_loop=loop)
@@ -113,6 +112,16 @@ def _plan_securely(
 
 
 _PLANNERS = {"worst_case": _plan_for_worst_case, "secure": _plan_securely}
+
+
+def _finishing_seconds(deadline: Deadline) -> float:
+    return min(_FINISHING_SHARE * deadline.remaining, _SCHEDULE_SECONDS[0])
+
+
+def _leaving_time_to_finish(settings: Settings, deadline: Deadline) -> Settings:
+    if settings.time_limit is None:
+        return settings
+    return replace(settings, time_limit=deadline.remaining - _finishing_seconds(deadline))
 
 
 def _deterministic_schedule(forecast: Period, seconds: float) -> Schedule | None:

@@ -61,6 +61,8 @@ class SecureLoop(OuterLoop):
                 candidate = self._lower_the_upper_bound()
             elif self._last_call.passed and np.isinf(cheapest.upper):
                 self._prove(cheapest, self._slack_at(cheapest.cost))
+            elif self._prove_at_last_call():
+                continue
             elif self._cut(candidate) or candidate is extended or self._update_master(candidate):
                 extended = self._extend(candidate) if hurry.passed and not self._may_win(cheapest) else None
                 candidate = extended or self._propose(confirm=False)

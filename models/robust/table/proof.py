@@ -18,7 +18,7 @@ from models.solving.solution import Solution
 
 _MOST_STEERED = 3
 # Rows of all choices' dispatches together: from which a linear rule is the faster, and at which memory would run short.
-_MANY_ROWS, _MOST_ROWS = 4e6, 4e7
+_MANY_ROWS_A_STEP, _MOST_ROWS = 2e5, 4e7
 _MOST_STATES = 12
 # The share of the way down to the worst known cost that a split must gain, for another to follow.
 _WORTH_SPLITTING = 0.1
@@ -98,7 +98,7 @@ class TableProof:
         whole = _Part(Choices.of(errors, stages.may_hurt(errors.component, errors.size)), values, np.inf)
         if (rows := size_of(stages, whole.choices)) > _MOST_ROWS:
             return
-        self._parts, self.is_large, before = [whole], rows > _MANY_ROWS, np.inf
+        self._parts, self.is_large, before = [whole], rows > _MANY_ROWS_A_STEP * errors.steps, np.inf
         yield TableRule(stages, whole.choices, self._recourse.money), whole, values
         while (dearest := max(self._parts, key=lambda part: part.upper)).table:
             if not dearest.is_tuned:
