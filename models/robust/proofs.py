@@ -16,9 +16,10 @@ from models.interface import DispatchClass
 from models.robust.cuts import Cut
 from models.robust.errors import Adversary
 from models.robust.operation import Operation, ScenarioCost
+from models.robust.period import Period
 from models.robust.rules.bounds import RuleBounds
 from models.robust.rules.lifting import lifted
-from models.robust.rules.rule import Starts
+from models.robust.rules.rule import StateMoves
 from models.robust.table.proof import TableProof
 from models.solving.deadline import Deadline
 
@@ -51,7 +52,9 @@ class Attempt:
 class Experience:
     """What the proofs of one solve learn from each other."""
 
-    starts: Starts = field(default_factory=dict)
+    moves: dict[Period, StateMoves] = field(default_factory=dict)
+    """Of the latest pooled rule."""
+    tried: Counter[str] = field(default_factory=Counter)
     proven: Counter[str] = field(default_factory=Counter)
     """By kind of rule, how many contingencies it has proven."""
 
@@ -105,7 +108,7 @@ class Proofs:
         samples = (0, 1) if self._has_many_stores or self._is_loss else (1,)
         is_bent = self._is_loss or case.upper - case.worst.cost > _BENT * abs(case.worst.cost)
         rules = [self._try_table, self._try_lifted if self._is_loss else linear]
-        if (proven["linear"], not is_bent) > (proven["table"], is_bent):
+        if self._has_many_stores or (proven["linear"], not is_bent) > (proven["table"], is_bent):
             rules.reverse()
         return [
             Attempt(Stage.SEARCH, case.search_widely),
@@ -115,6 +118,7 @@ class Proofs:
 
     def _note(self, kind: str, upper: float, threshold: float) -> None:
         self._case.note_bound(upper)
+        self._experience.tried[kind] += 1
         self._experience.proven[kind] += upper <= threshold
 
     @cached_property
@@ -135,8 +139,9 @@ class Proofs:
         return RuleBounds(self._case.operation.recourse(pattern, "netted"), self._errors)
 
     def _try_static_storage(self, threshold: float, deadline: Deadline) -> None:
-        proven = self._experience.proven
-        if proven["static"] or not proven["table"] or not len(self._errors.size):
+        proven, tried = self._experience.proven, self._experience.tried
+        is_futile = not proven["static"] and (proven["table"] or (self._has_many_stores and tried["static"]))
+        if not (is_futile and len(self._errors.size)):
             self._note("static", self._rules(self._pattern()).static_storage(deadline), threshold)
         self.attempts += self._plan() if len(self._errors.size) else []
 
@@ -175,13 +180,20 @@ class Proofs:
             recourse, slices, corner = lifted(recourse, self._errors, self._period.scarce_signs)
             rules = RuleBounds(recourse, slices)
             if self._has_many_stores:
-                self._note("linear", rules.pooled_storage([corner], self._experience.starts, deadline), threshold)
+                self._note("linear", rules.pooled_storage([corner], deadline)[0], threshold)
             else:
                 self._note("linear", rules.adaptive_storage([corner], self._case.upper, deadline), threshold)
 
     def _try_pooled_storage(self, threshold: float, deadline: Deadline) -> None:
         rules = self._rules(self._case.solve_worst())
-        self._note("linear", rules.pooled_storage(self._samples, self._experience.starts, deadline), threshold)
+        if moves := self._experience.moves.get(self._period):
+            self._note("linear", rules.borrowed_storage(moves, deadline), threshold)
+            if self._case.upper <= threshold or not self._case.is_single:
+                return
+        bound, moves = rules.pooled_storage(self._samples, deadline)
+        self._note("linear", bound, threshold)
+        if moves:
+            self._experience.moves[self._period] = moves
 
     def _try_adaptive_storage(self, sample: int, threshold: float, deadline: Deadline) -> None:
         """Bound with one sample's modes. The worst case's own can be poor where an opposite error fills a store."""

@@ -97,14 +97,16 @@ class Subproblem:
             too_costly = [t for t in unproven if not t.is_single and (t.worst.cost > too_near or t.stage >= Stage.SLOW)]
             if not too_costly:
                 self._put_off_searches(unproven)
-                return unproven
+                # The dearest first: its rule may serve the others too.
+                return sorted(unproven, key=lambda contingency: -contingency.worst.cost)
             for contingency in too_costly:
                 self._divide(contingency)
         return []
 
     def _put_off_searches(self, unproven: list[Contingency]) -> None:
         if all(one.stage >= Stage.SEARCH for one in unproven):
-            waiting = sorted((one for one in unproven if one.stage == Stage.SEARCH), key=lambda one: -one.upper)
+            waiting = [one for one in unproven if one.stage == Stage.SEARCH]
+            waiting.sort(key=lambda one: (np.isinf(one.upper), -one.upper))
             for contingency in waiting[self._searches_left :]:
                 contingency.proofs.put_off_search()
             self._searches_left = max(self._searches_left - len(waiting), 0)

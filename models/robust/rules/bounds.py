@@ -8,7 +8,7 @@ from forecasts.grid import Vector
 from models.robust.errors import ErrorSet
 from models.robust.recourse import Recourse
 from models.robust.rules.quantities import Quantities
-from models.robust.rules.rule import DecisionRule, Starts
+from models.robust.rules.rule import DecisionRule, StateMoves
 from models.robust.rules.sensitivity import Sensitivity
 from models.solving.deadline import Deadline
 
@@ -28,10 +28,17 @@ class RuleBounds:
         rule = DecisionRule(self._recourse, self._errors, self._quantities, self._in_step)
         return rule.bound(deadline, best, Sensitivity(self._recourse).binding(samples))
 
-    def pooled_storage(self, samples: Sequence[Vector], starts: Starts, deadline: Deadline) -> float:
-        """As `adaptive_storage`, but like devices answer together, in proportion to their sizes.
+    def pooled_storage(self, samples: Sequence[Vector], deadline: Deadline) -> tuple[float, StateMoves | None]:
+        """As `adaptive_storage`, but like devices answer together, in proportion to their sizes."""
+        rule = self._pooled_rule()
+        bound = rule.bound(deadline, likely=Sensitivity(self._recourse).binding(samples))
+        return bound, rule.state_moves() if np.isfinite(bound) else None
 
-        Only these LPs are so large that another outage's basis is a better start than presolve.
-        """
-        rule = DecisionRule(self._recourse, self._errors, self._quantities.pooled(self._recourse), self._in_step)
-        return rule.bound(deadline, np.inf, Sensitivity(self._recourse).binding(samples), starts)
+    def borrowed_storage(self, moves: StateMoves, deadline: Deadline) -> float:
+        """As `pooled_storage`, with the stores answering as they do under another outage. That LP is a small one."""
+        rule = self._pooled_rule()
+        rule.hold(moves)
+        return rule.bound(deadline)
+
+    def _pooled_rule(self) -> DecisionRule:
+        return DecisionRule(self._recourse, self._errors, self._quantities.pooled(self._recourse), self._in_step)

@@ -1,8 +1,5 @@
 """The best decision rule as one LP: the robust counterpart of each limit, with the budgets dualised."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 
@@ -13,7 +10,6 @@ from models.robust.rules.quantities import Quantities
 from models.robust.rules.responses import add_responses
 from models.solving.deadline import Deadline
 from models.solving.linear import ProgramBuilder, significant
-from models.solving.solution import Solution
 from models.solving.solver import Solver
 
 _TOLERANCE = 1e-6
@@ -22,18 +18,8 @@ _MARGINS_PER_ROUND = 12
 _COST_SCALE = 30.0
 # A quantity, and 1 for its upper limit or -1 for its lower.
 Limit = tuple[int, int]
-
-
-@dataclass(frozen=True)
-class Start:
-    """Where a rule's LP ended."""
-
-    protected: list[Limit]
-    shape: tuple[int, int]
-    solution: Solution
-
-
-Starts = dict[Hashable, Start]
+# How far each state moves at the largest error in each direction, by the state's origin and the direction.
+StateMoves = dict[tuple[int, int], float]
 
 
 class DecisionRule:
@@ -55,31 +41,19 @@ class DecisionRule:
         responders = [np.flatnonzero(columns) for columns in may_respond & quantities.is_free]
         self._responses = add_responses(builder, quantities, self._reach, responders)
         self._price_the_worst_member(recourse.prices)
-        self._protected: list[Limit] = []
+        self._recourse, self._values, self._held = recourse, np.zeros(0), (np.zeros(0, int), np.zeros(0))
         self._margins: dict[tuple[bytes, bytes], int] = {}
         self._unprotected = self._protect_local_limits()
         """The limits that see several steps of a series and have no margin yet."""
 
-    def bound(
-        self,
-        deadline: Deadline,
-        give_up_above: float = np.inf,
-        likely: Vector | None = None,
-        starts: Starts | None = None,
-    ) -> float:
+    def bound(self, deadline: Deadline, give_up_above: float = np.inf, likely: Vector | None = None) -> float:
         """The best rule's worst cost. Infinite if no rule was found in time, or none can come under `give_up_above`.
 
         Few of the wide limits bind, so they get margins only once a rule breaks them, or if their quantity is `likely`.
-        A rule of the same shape in `starts`, as for a like device's outage, lends its margins and its basis instead.
         """
-        starts, kind = {} if starts is None else starts, (*self._shape, *self._unprotected)
-        if start := starts.get(kind):
-            self._protect(start.protected)
-        elif likely is not None:
+        if likely is not None:
             self._protect([limit for limit in self._unprotected if likely[limit[0]]])
-        solver = Solver(self._builder.build())
-        if start and start.shape == self._shape:
-            solver.start_at(start.solution)
+        solver = Solver(self._builder.build().with_fixed(*self._held))
         while True:
             solution = solver.solve(deadline)
             if solution.status != "optimal" or self._money * solution.objective >= give_up_above:
@@ -87,14 +61,39 @@ class DecisionRule:
             violations = self._violations(solution.values)
             broken = [self._unprotected[place] for place in np.argsort(-violations) if violations[place] > _TOLERANCE]
             if not broken:
-                starts[kind] = Start(self._protected, self._shape, solution)
+                self._values = solution.values
                 return self._money * solution.objective
             self._protect(broken, _MARGINS_PER_ROUND)
             solver.extend(self._builder.build())
 
-    @property
-    def _shape(self) -> tuple[int, int]:
-        return self._builder.row_count, self._builder.column_count
+    def state_moves(self) -> StateMoves:
+        """Those of the rule that `bound` found."""
+        responses, (entries, keys) = self._responses, self._state_entries()
+        moves = responses.scale * (self._values[responses.rise] - self._values[responses.fall])
+        return dict(zip(keys, moves[entries].tolist(), strict=True))
+
+    def hold(self, moves: StateMoves) -> None:
+        """Let the states move as under another rule. The margins of their limits are then constants."""
+        responses, (entries, keys) = self._responses, self._state_entries()
+        # States that move in proportion share their variables.
+        first = np.unique(responses.rise[entries], return_index=True)[1]
+        held = np.array([moves.get(keys[place], 0.0) for place in first]) / responses.scale[entries[first]]
+        columns = np.append(responses.rise[entries[first]], responses.fall[entries[first]])
+        self._held = columns, np.maximum(np.append(held, -held), 0)
+        values = np.zeros(self._builder.column_count)
+        values[columns] = self._held[1]
+        is_free = np.bincount(responses.quantity, ~np.isin(responses.rise, columns), len(self._quantities.lower)) > 0
+        (quantities, sides), room = np.array(self._unprotected, int).reshape(-1, 2).T, -self._violations(values)
+        own = ~is_free[quantities]
+        levels = sparse.diags_array(sides[own] * 1.0) @ self._quantities.of_columns[quantities[own]]
+        self._builder.add_block(self._builder.rows(own.sum(), upper=room[own]), self._base, levels)
+        self._unprotected = [limit for limit in self._unprotected if is_free[limit[0]]]
+
+    def _state_entries(self) -> tuple[Vector, list[tuple[int, int]]]:
+        responses = self._responses
+        entries = np.flatnonzero(np.isin(responses.quantity, np.flatnonzero(self._recourse.defining_rows >= 0)))
+        origins = self._recourse.origins[responses.quantity[entries]]
+        return entries, list(zip(origins.tolist(), responses.direction[entries].tolist(), strict=True))
 
     def _dualise(self, options: Vector, balanced: list[int]) -> tuple[Vector, Vector, Vector]:
         """Multipliers whose weighted sum is at least any member's gain, once each option's row subtracts its own.
@@ -176,7 +175,6 @@ class DecisionRule:
                     continue
                 self._margins[key] = self._add_margin(own, side / size)
             self._unprotected.remove((quantity, side))
-            self._protected.append((quantity, side))
             self._builder.add(self._limit_rows(np.array([quantity]), side), self._margins[key], size)
 
     def _add_margin(self, own: Vector, factor: float) -> int:

@@ -78,7 +78,7 @@ def upper_bounds(operation):
     errors = operation.period.errors
     policies, samples = RuleBounds(operation.recourse(operation.solve(errors.base, 0), "netted"), errors), [errors.base]
     yield policies.static_storage(NEVER)
-    yield policies.pooled_storage(samples, {}, NEVER)
+    yield policies.pooled_storage(samples, NEVER)[0]
     yield policies.adaptive_storage(samples, np.inf, NEVER)
 
 

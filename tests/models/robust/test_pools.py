@@ -1,4 +1,4 @@
-"""The rule in which like devices answer together, and its start from another outage's, against listing every member."""
+"""Rules in which like devices answer together, or as under another outage, against listing every member."""
 
 import numpy as np
 import pytest
@@ -21,23 +21,25 @@ def with_three_batteries(seed):
     battery = keys["devices"]["battery"]
     keys["devices"]["half"] = battery | {key: battery[key] / 2 for key in ("capacity_kwh", "charge_kw", "discharge_kw")}
     keys["devices"]["other"] = battery | {"capacity_kwh": 35, "charge_efficiency": 0.7, "initial_soc": 0.3}
-    keys["uncertainty"]["outages"] = {"devices": ["boiler", "boiler_2", "heat_pump"]}
+    keys["uncertainty"]["outages"] = {"devices": ["battery", "boiler_2"]}
     keys["devices"]["boiler_2"] |= {"capacity_kw": 15}
     return Site.model_validate(keys), conditions
 
 
 @pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 4])
-def test_a_pooled_rule_bounds_the_true_worst_case_from_any_start(seed):
+def test_pooled_and_borrowed_rules_bound_the_true_worst_case(seed):
     site, conditions = with_three_batteries(seed)
-    period, on, starts = Period(site, conditions), np.random.default_rng(seed).integers(0, 2, STEPS) * 1.0, {}
+    period, on, earlier = Period(site, conditions), np.random.default_rng(seed).integers(0, 2, STEPS) * 1.0, [{}]
     for outage in period.outages[:2]:
         operation, errors = Operation(period, {("chp", "on"): on}, outage), period.errors
         recourse = operation.recourse(operation.solve(errors.base, 0), "netted")
         members = [one for one in oracle.members(site, conditions) if one.contingency == dict(outage)]
         true = max(oracle.cost_of(site, member, {"chp": on}) for member in members)
         rules, quantities = RuleBounds(recourse, errors), Quantities.of(recourse)
-        bound = rules.pooled_storage([errors.base], starts, NEVER)
+        bound, moves = rules.pooled_storage([errors.base], NEVER)
         assert quantities.pooled(recourse).is_free.sum() <= quantities.is_free.sum() - 4 * STEPS
         assert true - 1e-5 * (1 + abs(true)) <= bound < np.inf
-        assert bound == pytest.approx(rules.pooled_storage([], {}, NEVER), rel=1e-5, abs=1e-4)
-    assert len(starts) == 1
+        earlier += [moves, {key: 3 * move for key, move in moves.items()}]
+        borrowed = [rules.borrowed_storage(moves, NEVER) for moves in earlier]
+        # Holding the states' moves only restricts the rule.
+        assert bound - 1e-5 * (1 + abs(bound)) <= min(borrowed) < np.inf
