@@ -62,7 +62,9 @@ def main() -> None:
     parser.add_argument("--cases", nargs="+", choices=DAYS, default=list(DAYS))
     arguments = parser.parse_args()
     with ExitStack() as stack:
-        checkouts = {arguments.against: stack.enter_context(checkout_of(arguments.against))} if arguments.against else {}
+        checkouts = (
+            {arguments.against: stack.enter_context(checkout_of(arguments.against))} if arguments.against else {}
+        )
         checkouts["This checkout"] = ROOT
         print_header("Case", "Level", "Code", "Runs", "Median", "95%", "Slowest", "Median of CPU", "95% of CPU")
         for case in arguments.cases:

@@ -18,7 +18,8 @@ from models.solving.modes import solve_with_modes
 from models.solving.program import Program, compile_site
 from models.solving.readout import read_schedule
 from models.solving.solution import Solution
-from models.solving.solver import Solver
+from models.solving.solver import NEAR_OPTIMUM, Solver
+from models.solving.warm_start import WarmStart, with_forced_bounds
 
 
 def options_for(conditions: Conditions, extensions: tuple[Extension, ...] = ()) -> Options:
@@ -40,22 +41,27 @@ def dispatch(
     gap: float = 1e-6,
     whole_charger_steps: int = 0,
     extensions: tuple[Extension, ...] = (),
+    warm: WarmStart | None = None,
 ) -> Schedule:
     """Find the cheapest schedule. Units are committed too, unless the conditions hold a commitment.
 
-    In the first `whole_charger_steps` steps, counts such as chargers are whole numbers.
+    In the first `whole_charger_steps` steps, counts such as chargers are whole numbers. With `warm`, the LPs start
+    from its bases and leave their own there.
     """
     program = compile_site(site, conditions.grid, options_for(conditions, extensions))
     inputs = program.inputs(conditions)
-    problem = program.bind(inputs)
-    continuous = solve_with_modes(problem, program.columns_with(Role.MODE), deadline, gap).require("schedule")
+    problem = with_forced_bounds(program.bind(inputs)) if warm else program.bind(inputs)
+    modes = program.columns_with(Role.MODE)
+    relaxed = problem.relaxed(modes)
+    relaxation = warm.solve("dispatch", relaxed) if warm and not relaxed.integer.any() else None
+    continuous = solve_with_modes(problem, modes, deadline, gap, relaxation).require("schedule")
     whole = values = continuous.values
     if whole_charger_steps and any(model.counts_change_modes() for model in models_of(site, DeviceModel).values()):
         is_whole = problem.integer | ((program.roles == Role.COUNT) & (program.steps < whole_charger_steps))
         whole = Solver(replace(problem, integer=is_whole)).solve_surely(deadline, gap).require("schedule").values
     problem = problem.with_integers_of(whole)
     whole = _round_counts(program, problem, whole, whole_charger_steps, continuous)
-    schedule = read_schedule(program, conditions.grid, inputs, _break_ties(program, inputs, problem, whole))
+    schedule = read_schedule(program, conditions.grid, inputs, _break_ties(program, inputs, problem, whole, warm))
     return replace(schedule, rounding_cost=max(float(problem.cost @ (whole - values)), 0.0))
 
 
@@ -65,7 +71,7 @@ def _round_counts(program: Program, problem: LinearProgram, values: Vector, step
     counts = counts[program.steps[counts] < steps]
     if np.allclose(values[counts], values[counts].round(), rtol=0, atol=1e-6):
         return values
-    solver = Solver(problem)
+    solver = Solver(problem, **NEAR_OPTIMUM)
     solver.start_at(near)
     for column in counts[np.argsort(program.steps[counts], kind="stable")][:, None]:
         choices = np.unique([np.floor(values[column] + 1e-6), np.ceil(values[column] - 1e-6)])[:, None]
@@ -79,10 +85,13 @@ def _round_counts(program: Program, problem: LinearProgram, values: Vector, step
     return values
 
 
-def _break_ties(program: Program, inputs: Vector, problem: LinearProgram, values: Vector) -> Vector:
+def _break_ties(
+    program: Program, inputs: Vector, problem: LinearProgram, values: Vector, warm: WarmStart | None
+) -> Vector:
     preference = program.tie_break.at(inputs)[0].toarray()[0]
     if not preference.any():
         return values
     held = np.flatnonzero((preference == 0) & (program.roles != Role.STATE))
-    solution = Solver(problem.with_fixed(held, values[held]).with_cost(preference, 1.0)).solve()
+    ties = problem.with_fixed(held, values[held]).with_cost(preference, 1.0)
+    solution = warm.solve("ties", ties) if warm else Solver(ties).solve()
     return solution.values if solution.found else values

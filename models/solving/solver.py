@@ -23,6 +23,7 @@ _STATUSES: dict[object, SolveStatus] = {
     highspy.HighsModelStatus.kInfeasible: "infeasible",
     highspy.HighsModelStatus.kUnbounded: "unbounded",
 }
+_BASIS_STATUSES = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], object)
 _NOTHING = np.zeros(0)
 _ANY_GAP = 1e6
 _ABSOLUTE_GAP = 1e-7
@@ -49,6 +50,8 @@ PROOF = {**PLAIN_BRANCHING, "mip_heuristic_effort": 0.0, "mip_feasibility_tolera
 """For MILPs that are expected to have no solution."""
 PRIMAL_SIMPLEX: dict[str, object] = {"solver": "simplex", "simplex_strategy": 4}
 """For LPs whose costs change from solve to solve."""
+NEAR_OPTIMUM: dict[str, object] = {"simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy": 0}
+"""For LPs that start near their optimum. Steepest-edge weights and a second scaling would cost more than they save."""
 
 
 class Solver:
@@ -139,6 +142,25 @@ class Solver:
         """Start an LP from the solution of one of the same shape. That of a MILP is of no use, and is passed over."""
         if solution.basis is not None and solution.basis.valid:
             _check(self._highs.setBasis(solution.basis), "the basis")
+
+    def basic(self) -> Vector:
+        """For each column and then each row of an LP that has been solved, whether it is in the basis."""
+        is_basic, (_, places) = np.zeros(len(self._columns) + len(self._rows), bool), self._highs.getBasicVariables()
+        is_basic[np.where(places < 0, len(self._columns) - 1 - places, places)] = True
+        return is_basic
+
+    def try_from(self, is_basic: Vector, most_iterations: int) -> Solution | None:
+        """Solve an LP from what `basic` gave for another. None unless that soon leads to a sound optimum."""
+        if is_basic.sum() != len(self._rows):
+            return None
+        basis, statuses = highspy.HighsBasis(), _BASIS_STATUSES[is_basic.astype(int)].tolist()
+        basis.col_status, basis.row_status = statuses[: len(self._columns)], statuses[len(self._columns) :]
+        basis.alien = False  # Saves a factorisation. The simplex method repairs a singular basis by itself.
+        _check(self._highs.setBasis(basis), "the basis")
+        self.set_options(simplex_iteration_limit=most_iterations)
+        solution = self._attempt(NEVER, math.inf)
+        self.set_options(simplex_iteration_limit=highspy.kHighsIInf)
+        return self._in_own_units(solution) if solution.status == "optimal" else None
 
     def start_from(self, columns: Vector, values: Vector) -> None:
         """Offer a MILP part of a solution to complete."""

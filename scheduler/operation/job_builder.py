@@ -136,6 +136,7 @@ class JobBuilder(ConditionsBuilder):
             plan_end=present.trajectory.end if present else None,
             held_back=held_back(self.site, grid, references),
             notes=(*notes, *self._estimates(), *self.memory.tracker.not_following.values()),
+            bases=before.result.bases if (before := self.memory.rolling.get(level)) else {},
         )
 
     def rolling_grid(self, level: Level) -> TimeGrid:

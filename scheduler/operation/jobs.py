@@ -20,6 +20,7 @@ from models.rolling.ride_through import Cover
 from models.rolling.trajectory import Trajectory
 from models.schedule import DayAheadPlan, Schedule, WorstCase
 from models.solving.deadline import Deadline
+from models.solving.warm_start import Bases, WarmStart
 from scheduler.operation.end_levels import choose_levels
 from scheduler.operation.reasons import Reason
 from scheduler.operation.redispatch import Redispatch, redispatch
@@ -69,6 +70,8 @@ class Job:
     bridges: tuple[Bridge, ...] = ()
     leeway: tuple[TimeGrid, dict[str, Leeway]] | None = None
     """How far units with a start delay can follow the job's own outlook, in steps as long as the job's."""
+    bases: Bases = field(default_factory=dict)
+    """Where the real-time run before ended. They bear on speed and on ties, so a replay needs them."""
 
     @property
     def key(self) -> date | Level:
@@ -99,6 +102,7 @@ class JobResult:
     unbridged: Unbridged | None = None
     conditions: Conditions | None = None
     """The job's, with the levels that it chose, if it chose any."""
+    bases: Bases = field(default_factory=dict)
 
 
 def run_job(job: Job) -> JobResult:
@@ -151,11 +155,12 @@ def _dispatch(job: Job) -> JobResult:
             conditions = _running_as(outlook, job, conditions)
             cover = cover and replace(cover, ahead=_running_as(outlook, job, cover.ahead))
             bridges = tuple(replace(one, ahead=_running_as(outlook, job, one.ahead)) for one in bridges)
-    whole_steps = 0
+    whole_steps, warm = 0, None
     if job.level == "real_time":
         whole_steps = -(-job.site.schedule.real_time.every // job.site.schedule.real_time.step)
+        warm = WarmStart(job.bases)
     bridges = tuple(bridge for bridge in bridges if bridge.held_off)
-    task = Redispatch(job.site, conditions, cover, bridges, held, deadline, job.gap, whole_steps, job.plan_end)
+    task = Redispatch(job.site, conditions, cover, bridges, held, deadline, job.gap, whole_steps, job.plan_end, warm)
     done = redispatch(task)
     require_sound(job.site, done.conditions, done.schedule)
     return JobResult(
@@ -167,6 +172,7 @@ def _dispatch(job: Job) -> JobResult:
         wanted_from=done.wanted_from,
         started_units=done.started_units,
         unbridged=done.unbridged,
+        bases=warm.bases if warm else {},
     )
 
 

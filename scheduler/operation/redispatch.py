@@ -24,6 +24,7 @@ from models.rolling.stuck import STUCK_AT, KeepStuck
 from models.schedule import Miss, Schedule
 from models.solving.deadline import Deadline
 from models.solving.dispatch import dispatch
+from models.solving.warm_start import WarmStart
 from scheduler.operation.targets import HeldBack
 
 _ANY_PEAK_KW = 1e12
@@ -44,6 +45,7 @@ class Redispatch:
     gap: float
     whole_charger_steps: int
     plan_end: int | None
+    warm: WarmStart | None = None
 
     @property
     def stuck(self) -> tuple[str, ...]:
@@ -152,7 +154,7 @@ def _solve(task: Redispatch, conditions: Conditions, loss_limit: float | None = 
         extensions += bridges
     if loss_limit is not None:
         conditions = replace(conditions, signals={**conditions.signals, LOSS_LIMIT: np.array([loss_limit])})
-    return task.solve(conditions, whole_charger_steps=task.whole_charger_steps, extensions=extensions)
+    return task.solve(conditions, whole_charger_steps=task.whole_charger_steps, extensions=extensions, warm=task.warm)
 
 
 def _wanted_units(task: Redispatch, loss_to_beat: float) -> list[str]:
