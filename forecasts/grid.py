@@ -1,5 +1,6 @@
 """Grids of time steps. All arithmetic is in Unix seconds, so that clock changes cannot disturb it."""
 
+from bisect import bisect_right
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from typing import Annotated, Any
@@ -60,7 +61,8 @@ class TimeGrid:
 
     @property
     def hours(self) -> Vector:
-        return np.diff(self.edges) / 3600
+        edges = np.array(self.edges)
+        return (edges[1:] - edges[:-1]) / 3600
 
     @property
     def times(self) -> list[datetime]:
@@ -71,7 +73,7 @@ class TimeGrid:
         return datetime.fromtimestamp(moment, ZoneInfo(self.timezone))
 
     def step_at(self, moment: float) -> int | None:
-        return int(np.searchsorted(self.edges, moment, "right")) - 1 if self.start <= moment < self.end else None
+        return bisect_right(self.edges, moment) - 1 if self.start <= moment < self.end else None
 
     def steps_touching(self, start: float, end: float) -> tuple[int, ...]:
         return tuple(t for t in range(len(self)) if self.edges[t] < end and self.edges[t + 1] > start)

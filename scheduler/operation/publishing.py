@@ -54,7 +54,7 @@ def unit_corrections(site: Site, memory: Memory, run: Run, now: float) -> dict[s
     A schedule keeps the limits when it is made. It may be coarser than real time, or overtaken by a reading.
     """
     schedule, conditions, out, corrections = run.result.schedule, run.step_at(now), memory.unavailable(now), {}
-    t = schedule.grid.step_at(now) or 0
+    t, resolution_kw = schedule.grid.step_at(now) or 0, schedule.resolution_kw
     dropped = {miss.device for miss in schedule.misses if miss.kind in ("ramp", "min_load")}
     for name, limits in limited_units(site, memory.tracker, now, conditions).items():
         pin = conditions.pins.get(name)
@@ -73,7 +73,7 @@ def unit_corrections(site: Site, memory: Memory, run: Run, now: float) -> dict[s
         else:
             low = min(max(low, 0.0 if planned_on else limits.least_kw), limits.rated_kw)
         kw = min(max(planned, low), high) if on else 0.0
-        if on != planned_on or abs(kw - planned) > 10 * schedule.resolution_kw:
+        if on != planned_on or abs(kw - planned) > 10 * resolution_kw:
             corrections[name] = (on, kw)
     return corrections
 
@@ -110,14 +110,14 @@ def note_published(site: Site, memory: Memory) -> Setpoints | None:
     tracker, now = memory.tracker, memory.tracker.time or 0.0
     if not ((run := memory.in_force(now)) and (setpoints := published(site, memory, now))):
         return None
-    conditions = run.step_at(now)
+    conditions, resolution_kw = run.step_at(now), run.result.schedule.resolution_kw
     units = limited_units(site, tracker, now, conditions)
     levels = {name: limits.levels() for name, limits in units.items()}
     for name, rated_kw in _ratings(site, run, conditions).items():
         kw, on = setpoints.devices[name][site.devices[name].main_bus], setpoints.on.get(name)
         before = tracker.ordered.get(name)
         order = before or Order(kw, now, kw, rated_kw, first_at=now)
-        if abs(kw - order.kw) > run.result.schedule.resolution_kw:
+        if abs(kw - order.kw) > resolution_kw:
             order = replace(order, kw=kw, since=now, before_kw=order.kw)
         order = replace(order, rated_kw=rated_kw, on=on, cap_kw=setpoints.caps.get(name))
         is_out = name in memory.orders.outages or _is_in_maintenance(site, name, conditions)

@@ -47,8 +47,9 @@ def setpoints_of(
         name: {bus: 0.0 if name in out else float(kw[t]) for bus, kw in flows.items()}
         for name, flows in schedule.dispatch.items()
     }
+    hours = float(schedule.grid.hours[t])
     for device in models_of(site, DeviceModel).values():
-        _round_down(site, devices, device, float(schedule.grid.hours[t]))
+        _round_down(site, devices, device, hours)
     caps = renewable_caps(site, run.step_at(now), devices, schedule.resolution_kw)
     return Setpoints(
         time=schedule.grid.edges[t],

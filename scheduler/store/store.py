@@ -49,17 +49,18 @@ class Store:
     def __init__(self, directory: Path, *, writable: bool = False) -> None:
         self.directory = directory
         self.database = Database(directory, writable=writable)
+        self._last_site: tuple[Site, str, bytes] | None = None
 
     def write(self, records: Iterable[Record], state: Mapping[str, bytes]) -> None:
         """Writes records and state in one transaction, or raises StoreError."""
         with self.database.writing() as connection:
             for record in records:
                 if isinstance(record, FinishedRun):
-                    _add_run(connection, record)
+                    _add_run(connection, record, self._add_site(connection, record.job.site))
                 elif isinstance(record, Sample):
                     _add_sample(connection, record, self._sample)
                 elif isinstance(record, Publication):
-                    _add_publication(connection, record)
+                    _add_publication(connection, record, self._add_site(connection, record.site))
                 else:
                     values = (record.time, record.kind, record.text)
                     connection.execute("INSERT INTO events (time, kind, text) VALUES (?, ?, ?)", values)
@@ -167,6 +168,15 @@ class Store:
                         for value in filter(None, row):
                             zlib.decompress(value)
 
+    def _add_site(self, connection: sqlite3.Connection, site: Site) -> str:
+        """Stores each version of the site once. Returns its key."""
+        if self._last_site is None or self._last_site[0] is not site:
+            text = site_json(site)
+            self._last_site = (site, hashlib.sha256(text).hexdigest()[:16], zlib.compress(text))
+        # Each time, as pruning or a failed transaction may have taken it away.
+        connection.execute("INSERT OR IGNORE INTO sites VALUES (?, ?)", self._last_site[1:])
+        return self._last_site[1]
+
     def _tables(self) -> set[str]:
         """An older database is migrated only by a daemon, so a command may find a table missing."""
         return {name for (name,) in self._rows("SELECT name FROM sqlite_master WHERE type = 'table'")}
@@ -204,7 +214,7 @@ class ForgivingStore(Store):
         return []
 
 
-def _add_run(connection: sqlite3.Connection, run: FinishedRun) -> None:
+def _add_run(connection: sqlite3.Connection, run: FinishedRun, digest: str) -> None:
     job, result = run.job, run.result
     figures = (result.schedule.cost, result.schedule.shed_kwh) if result else (None, None)
     bounds = (result.plan.bounds.lower, result.plan.bounds.upper) if result and result.plan else (None, None)
@@ -212,25 +222,15 @@ def _add_run(connection: sqlite3.Connection, run: FinishedRun) -> None:
         "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
         (job.level, job.time, str(job.reason), run.outcome, run.detail, run.seconds, *figures, *bounds),
     ).lastrowid
-    digest = _add_site(connection, job.site)
     inputs = zlib.compress(adapter(Job).dump_json(job, exclude={"site"}))
-    # The outlook is a working result as large as the schedule, and a replay makes it again.
-    outputs = zlib.compress(adapter(JobResult).dump_json(result, exclude={"outlook"})) if result else None
+    # The outlook and the bases are working results, which a replay makes again.
+    outputs = zlib.compress(adapter(JobResult).dump_json(result, exclude={"outlook", "bases"})) if result else None
     connection.execute("INSERT INTO run_data VALUES (?, ?, ?, ?)", (number, digest, inputs, outputs))
 
 
-def _add_site(connection: sqlite3.Connection, site: Site) -> str:
-    """Stores each version of the site once. Returns its key."""
-    text = site_json(site)
-    digest = hashlib.sha256(text).hexdigest()[:16]
-    connection.execute("INSERT OR IGNORE INTO sites VALUES (?, ?)", (digest, zlib.compress(text)))
-    return digest
-
-
-def _add_publication(connection: sqlite3.Connection, entry: Publication) -> None:
+def _add_publication(connection: sqlite3.Connection, entry: Publication, digest: str) -> None:
     packed = zlib.compress(adapter(Publication).dump_json(entry, exclude={"site"}))
-    values = (entry.time, _add_site(connection, entry.site), packed)
-    connection.execute("INSERT INTO published VALUES (NULL, ?, ?, ?)", values)
+    connection.execute("INSERT INTO published VALUES (NULL, ?, ?, ?)", (entry.time, digest, packed))
 
 
 def _add_sample(connection: sqlite3.Connection, sample: Sample, unpack: Callable[[tuple], Sample]) -> None:

@@ -2,15 +2,18 @@ import csv
 import json
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 from typer.testing import CliRunner
 
+from config.daemon import Retention
 from config.errors import InputError
 from scheduler.cli.main import app
 from scheduler.store import database
 from scheduler.store.database import Database
 from scheduler.store.migrations import MIGRATIONS
+from scheduler.store.store import Store
 from tests.scheduler.daemon.harness import SITE
 from tests.scheduler.daemon.rig import Rig
 
@@ -88,3 +91,16 @@ def test_stored_runs_say_nothing_of_feeds_or_brokers(tmp_path):
     rig = Rig(tmp_path, SITE + "daemon: {mqtt: {host: 127.0.0.1, username: someone}}").work()
     site = rig.store.run(1).job.site
     assert (site.feeds, site.daemon.mqtt) == ({}, None)
+
+
+def test_each_run_is_stored_with_its_own_site_even_after_that_was_pruned(tmp_path):
+    first = Rig(tmp_path).work().store.run(1)
+    edited = replace(first, job=replace(first.job, site=first.job.site.with_keys({"boiler": {"capacity_kw": 7.0}})))
+    (tmp_path / "other").mkdir()
+    store = Store(tmp_path / "other", writable=True)
+    store.write([first, edited, first], {})
+    assert [store.run(number).job.site for number in (1, 2, 3)] == [run.job.site for run in (first, edited, first)]
+    store.prune(first.job.time + 1e9, Retention())
+    store.write([first], {})
+    assert store.run(store.runs()[0].id).job.site == first.job.site
+    store.database.close()
