@@ -91,7 +91,24 @@ def _break_ties(
     preference = program.tie_break.at(inputs)[0].toarray()[0]
     if not preference.any():
         return values
-    held = np.flatnonzero((preference == 0) & (program.roles != Role.STATE))
-    ties = problem.with_fixed(held, values[held]).with_cost(preference, 1.0)
+    is_free = (preference != 0) | (program.roles == Role.STATE)
+    ties = _part_of(problem.with_cost(preference, 1.0), is_free, program.constraints.rows_with(is_free), values)
     solution = warm.solve("ties", ties) if warm else Solver(ties).solve()
-    return solution.values if solution.found else values
+    settled = values.copy()
+    if solution.found:
+        settled[is_free] = solution.values
+    return settled
+
+
+def _part_of(problem: LinearProgram, columns: Vector, rows: Vector, values: Vector) -> LinearProgram:
+    """The marked columns and rows alone, with the other columns held at their values."""
+    matrix = problem.matrix[rows]
+    held = matrix @ np.where(columns, 0.0, values)
+    return LinearProgram(
+        problem.cost[columns],
+        matrix[:, columns],
+        *(problem.row_lower[rows] - held, problem.row_upper[rows] - held),
+        *(problem.lower[columns], problem.upper[columns], problem.integer[columns]),
+        problem.offset,
+        *(problem.column_scale[columns], problem.row_scale[rows], problem.cost_scale),
+    )
