@@ -20,6 +20,8 @@ def cut(series: Series, start: float, end: float) -> Series:
     if first >= last:
         return EMPTY
     part = slice(series.ends.searchsorted(first, "right"), series.starts.searchsorted(last))
+    if part.start >= part.stop:
+        return EMPTY
     return Series(np.maximum(series.starts[part], first), np.minimum(series.ends[part], last), series.values[part])
 
 
@@ -49,7 +51,7 @@ def overlay(top: Series, bottom: Series) -> Series:
 def gaps(series: Series, start: int, end: int) -> list[Span]:
     """The stretches between `start` and `end` that have no value."""
     part = slice(series.ends.searchsorted(start, "right"), series.starts.searchsorted(end))
-    starts, ends = np.append(start, series.ends[part]), np.append(series.starts[part], end)
+    starts, ends = np.concatenate(([start], series.ends[part])), np.concatenate((series.starts[part], [end]))
     open_ = starts < ends
     return list(zip(starts[open_].tolist(), ends[open_].tolist(), strict=True))
 

@@ -122,9 +122,11 @@ class Assembly:
                 self._add(filled, source, "filled", "is missing, and was filled from the values beside the gap")
 
     def _add(self, layer: Series, source: FeedSource, kind: NoteKind | None = None, what: str = "") -> None:
-        if kind and (spans := common(self.missing, covered(cut(layer, *self.span)))):
+        if not len(layer := cut(layer, *self.span)):
+            return
+        if kind and (spans := common(self.missing, covered(layer))):
             self._note(kind, source, spans, what)
-        self.series = overlay(self.series, cut(layer, *self.span))
+        self.series = overlay(self.series, layer)
         self.missing = gaps(self.series, *self.span)
 
     def _note(self, kind: NoteKind, source: FeedSource, spans: list[Span], what: str) -> None:

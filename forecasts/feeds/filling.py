@@ -20,6 +20,8 @@ def interpolated(series: Series, start: int, end: int, longest: int) -> Series:
     if not len(near):
         return EMPTY
     gap_starts = np.array([first for first, _ in gaps(near, start, end) if first < near.starts[-1]], np.int64)
+    if not len(gap_starts):
+        return EMPTY
     after = near.starts.searchsorted(gap_starts)
     before, lengths = np.maximum(after - 1, 0), near.ends - near.starts
     firsts, lasts = np.where(after > 0, near.ends[before], gap_starts), near.starts[after]
