@@ -233,7 +233,9 @@ class Core:
         return Status(controller.site, controller.feeds, memory, controller.estimated, running, self.journal.trouble)
 
     def _copy(self, original: Copied) -> Copied:
-        """A deep copy that shares the site, feeds, runs and nominations, which are large and never changed in place."""
-        controller = self._controller
-        shared = (controller.site, controller.feeds, *controller.memory.runs, *controller.memory.nominations.values())
+        """A deep copy that shares the site, feeds, runs, nominations and frozen entries, which are never changed."""
+        controller, memory = self._controller, self._controller.memory
+        readings = memory.tracker.readings
+        entries = (memory.nominations, memory.tracker.ordered, readings.power_kw, readings.level_kwh, readings.series)
+        shared = (controller.site, controller.feeds, *memory.runs, *(one for own in entries for one in own.values()))
         return deepcopy(original, {id(part): part for part in shared})

@@ -4,6 +4,7 @@ import json
 import logging
 from collections import deque
 from collections.abc import Mapping, Sequence
+from datetime import date
 
 from pydantic import ValidationError
 
@@ -34,6 +35,8 @@ class Journal:
         self._backlog: deque[Record] = deque(maxlen=BACKLOG_RECORDS)
         self._state: dict[str, bytes] = {}
         self._stored_runs: list[Run] = []
+        self._plans: dict[date, Run] = {}
+        self._plans_json = b""
         self._recorder = Recorder()
 
     def resume(self, controller: Controller) -> bool:
@@ -56,7 +59,7 @@ class Journal:
         runs = memory.runs
         state = self._state | {"plant": adapter(Memory).dump_json(memory, exclude=_SCHEDULES)}
         if list(map(id, runs)) != list(map(id, self._stored_runs)):
-            state["schedules"] = adapter(Memory).dump_json(memory, include=_SCHEDULES)
+            state["schedules"] = self._schedules_json(memory)
         try:
             self.store.write([*self._backlog, *records], state)
         except StoreError as error:
@@ -85,3 +88,10 @@ class Journal:
     def note_stop(self, status: Status, now: float) -> None:
         if entries := self._recorder.last_entries(now):
             self.note(status.memory, entries)
+
+    def _schedules_json(self, memory: Memory) -> bytes:
+        """Plans are the larger part, and outlast hundreds of rolling runs."""
+        plans, known = memory.plans, self._plans
+        if not self._plans_json or plans.keys() != known.keys() or any(plans[day] is not known[day] for day in plans):
+            self._plans, self._plans_json = dict(plans), adapter(Memory).dump_json(memory, include={"plans"})
+        return self._plans_json[:-1] + b"," + adapter(Memory).dump_json(memory, include={"rolling"})[1:]

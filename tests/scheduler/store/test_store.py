@@ -2,7 +2,9 @@ import csv
 import json
 import sqlite3
 from contextlib import closing
+from copy import deepcopy
 from dataclasses import replace
+from datetime import timedelta
 
 import pytest
 from typer.testing import CliRunner
@@ -10,6 +12,7 @@ from typer.testing import CliRunner
 from config.daemon import Retention
 from config.errors import InputError
 from scheduler.cli.main import app
+from scheduler.operation.memory import Memory, adapter
 from scheduler.store import database
 from scheduler.store.database import Database
 from scheduler.store.migrations import MIGRATIONS
@@ -104,3 +107,14 @@ def test_each_run_is_stored_with_its_own_site_even_after_that_was_pruned(tmp_pat
     store.write([first], {})
     assert store.run(store.runs()[0].id).job.site == first.job.site
     store.database.close()
+
+
+def test_the_stored_plans_follow_each_change_to_them(tmp_path):
+    rig = Rig(tmp_path).work()
+    memory, journal = deepcopy(rig.daemon.status.memory), rig.daemon.journal
+    [(day, plan)] = memory.plans.items()
+    for plans in ({day: replace(plan, time=1.0)}, {day: plan, day + timedelta(1): replace(plan)}, {day: plan}, {}):
+        memory.plans.clear()
+        memory.plans.update(plans)
+        journal.promise(memory, [])
+        assert rig.store.state("schedules") == adapter(Memory).dump_json(memory, include={"plans", "rolling"})
