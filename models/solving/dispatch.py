@@ -104,11 +104,11 @@ def _part_of(problem: LinearProgram, columns: Vector, rows: Vector, values: Vect
     """The marked columns and rows alone, with the other columns held at their values."""
     matrix = problem.matrix[rows]
     held = matrix @ np.where(columns, 0.0, values)
-    return LinearProgram(
-        problem.cost[columns],
-        matrix[:, columns],
-        *(problem.row_lower[rows] - held, problem.row_upper[rows] - held),
-        *(problem.lower[columns], problem.upper[columns], problem.integer[columns]),
-        problem.offset,
-        *(problem.column_scale[columns], problem.row_scale[rows], problem.cost_scale),
+    return replace(
+        problem,
+        matrix=matrix[:, columns],
+        row_lower=problem.row_lower[rows] - held,
+        row_upper=problem.row_upper[rows] - held,
+        row_scale=problem.row_scale[rows],
+        **{part: getattr(problem, part)[columns] for part in ("cost", "lower", "upper", "integer", "column_scale")},
     )
