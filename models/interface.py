@@ -129,7 +129,10 @@ class DeviceModel(ElementModel):
 
     @abstractmethod
     def build_in_outage(self, block: Block, scheduled: Ports) -> Ports:
-        """What it can do when another device fails during its `scheduled` operation. The block runs on past that."""
+        """What it can do when another device fails during its `scheduled` operation. The block runs on past that.
+
+        Of `scheduled` it may read the injections, and the report `on` if it has a commitment.
+        """
 
     def increment_kw(self, kw: float, hours: float) -> float:
         """What a setpoint of this sign must be a multiple of, if it has variables of `Role.COUNT`."""

@@ -9,16 +9,18 @@ from forecasts.grid import Vector
 from models.catalogue import stores_of
 from models.conditions import Conditions
 from models.interface import EnergyStore
+from models.rolling.endurance import Endurance, hours_lasted
 from models.rolling.outage_copy import SIGNAL
 from models.rolling.ride_through import Cover, hours_in_copies
 from models.schedule import Schedule
+from models.solving.deadline import Deadline
 
 
 @dataclass(frozen=True)
 class Margin:
     required_hours: float
     hours: float
-    """The load is served for at least this long after the worst outage at the worst start. At most the required."""
+    """How long the load can be served after the worst outage at the worst start. At most the required."""
     hours_now: float
     """The same for an outage that starts at once."""
     shortfall_kwh: float
@@ -34,36 +36,34 @@ class Margin:
         return self.hours >= self.required_hours
 
 
-def margin_of(site: Site, conditions: Conditions, cover: Cover, schedule: Schedule) -> Margin:
-    """The margin of a schedule that was solved with the cover."""
-    reports, step_hours = schedule.details["site"], cover.ahead.grid.hours
-    tolerance = schedule.resolution_kw
-    # Indexed by outage, start and step.
-    lasting = hours_in_copies(step_hours.tolist(), len(conditions.grid) + 1, cover.hours, cover.restart)[None]
-    unserved = reports[f"{SIGNAL}unserved"][:, None]
-    served_share, shortfall = 1.0 * (unserved <= tolerance) + 0 * lasting, (unserved * lasting).sum(axis=2)
-    drawn_kwh, reserve = np.zeros_like(shortfall), {}
-    for name, store in stores_of(site).items():
-        draws, ready = reports[f"{SIGNAL}draw.{name}"][:, None] * lasting, _ready_kwh(store, conditions, schedule)
-        lacking = draws.cumsum(axis=2) - ready[None, :, None]
-        served_share = np.minimum(
-            served_share, np.where(lacking > tolerance, 1 - lacking / np.maximum(draws, tolerance), 1)
-        )
-        shortfall += np.where(lacking[..., -1] > tolerance, lacking[..., -1], 0)
-        drawn_kwh += draws.sum(axis=2)
-        reserve[name] = float(draws[:, 1].sum(axis=1).max())
-    served_share = np.where(lasting > 0, served_share.clip(0, 1), 1)
-    has_lasted: Vector = np.cumsum(served_share < 1, axis=2) - (served_share < 1) == 0
-    hours = np.where((served_share < 1).any(axis=2), (lasting * served_share * has_lasted).sum(axis=2), cover.hours)
-    outage, start = np.unravel_index(np.lexsort((-drawn_kwh.ravel(), hours.ravel()))[0], hours.shape)
+def margin_of(site: Site, conditions: Conditions, cover: Cover, schedule: Schedule, deadline: Deadline) -> Margin:
+    """The margin of a schedule that was solved with the cover. Past the deadline its hours may be too few."""
+    reports, stores, tolerance = schedule.details["site"], stores_of(site), schedule.resolution_kw
+    starts = len(conditions.grid) + 1
+    lasting = hours_in_copies(cover.ahead.grid.hours.tolist(), starts, cover.hours, cover.restart)
+    # Indexed by outage, what is used and step. Unserved load counts as one more store, which is empty.
+    used_kw = np.stack([*(reports[f"{SIGNAL}draw.{name}"] for name in stores), reports[f"{SIGNAL}unserved"]], axis=1)
+    ready = np.array([*(_ready_kwh(store, conditions, schedule) for store in stores.values()), np.zeros(starts)])
+    used_kwh = used_kw @ lasting.T
+    known = np.array([hours_lasted(own, ready, lasting, tolerance) for own in used_kw])
+    endurance = Endurance(site, conditions, cover, schedule, ready, lasting, known, deadline)
+
+    hours = hours_now = cover.hours
+    worst = divmod(int(used_kwh[:, :-1].sum(axis=1).argmax()), starts)
+    for start in range(starts):
+        for outage in range(len(cover.outages)):
+            if known[outage, start] < hours and (own := endurance.hours(outage, start, hours)) < hours:
+                hours, worst = own, (outage, start)
+        hours_now = hours_now if start else hours
+    shortfall = np.where(used_kwh - ready > tolerance, used_kwh - ready, 0).sum(axis=1)
     return Margin(
         required_hours=cover.hours,
-        hours=float(hours.min()),
-        hours_now=float(hours[:, 0].min()),
-        shortfall_kwh=float(shortfall.max()) if hours.min() < cover.hours else 0.0,
-        devices=cover.outages[outage],
-        start=conditions.grid.edges[start],
-        reserve_kwh=reserve,
+        hours=hours,
+        hours_now=hours_now,
+        shortfall_kwh=float(shortfall.max()) if hours < cover.hours else 0.0,
+        devices=cover.outages[worst[0]],
+        start=conditions.grid.edges[worst[1]],
+        reserve_kwh={name: float(used_kwh[:, index, 1].max()) for index, name in enumerate(stores)},
     )
 
 

@@ -92,15 +92,17 @@ class OutageReserve:
     outages: int
     restart: Restart | None
 
+    def copies(self, block: Block, elements: dict[str, Ports], number: int) -> list[OutageCopy]:
+        """Of one outage: the site as it is scheduled and, with a restart, once those units run."""
+        step_hours = [*block.hours, *self.tail_hours]
+        phases = {SIGNAL: (), **({_STARTED: self.restart.units} if self.restart else {})}
+        return [OutageCopy(block, elements, label, number, step_hours, started) for label, started in phases.items()]
+
     def __call__(self, block: Block, elements: dict[str, Ports]) -> Ports:
         """ready[start] + short[start] >= what each outage draws in the stated time from that start."""
         starts = len(block.steps) + 1
         step_hours = [*block.hours, *self.tail_hours]
-        phases = {SIGNAL: (), **({_STARTED: self.restart.units} if self.restart else {})}
-        copies = [
-            [OutageCopy(block, elements, label, number, step_hours, started) for label, started in phases.items()]
-            for number in range(self.outages)
-        ]
+        copies = [self.copies(block, elements, number) for number in range(self.outages)]
         lasting = hours_in_copies(step_hours, starts, self.hours, self.restart)
         covered = block.inputs(lambda conditions: conditions.signals[SIGNAL + "covered"], starts)
         price, weight = shortfall_price(block.site, starts), block.input(lambda now: now.signals[_WEIGHT])

@@ -101,7 +101,7 @@ def redispatch(task: Redispatch) -> Redispatched:
             state = replace(task.conditions.state, month_peak_kw=conditions.state.month_peak_kw)
             conditions = replace(task.conditions, state=state, signals=_without(conditions, DIRECTION))
         schedule = _solve(task, conditions, min(least, loss(schedule)))
-    margin = margin_of(site, conditions, task.cover, schedule) if task.cover else None
+    margin = margin_of(site, conditions, task.cover, schedule, task.deadline) if task.cover else None
     unbridged, schedule = first_unbridged(task.bridges, schedule), without_reports(schedule)
     unreachable = tuple(
         miss

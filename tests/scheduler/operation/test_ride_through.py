@@ -1,11 +1,14 @@
 """The reserve is checked by letting the outage happen."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from config.site import Site
 from models.conditions import Conditions
 from models.rolling.outage_copy import outages_to_cover
+from scheduler.operation.jobs import run_job
 from scheduler.simulation.plant import Failure
 from tests.operating import GAS, HOUR, HOURLY, Loop, burner, grid, load, site_with, store
 from tests.support import MIDNIGHT, make_conditions
@@ -63,6 +66,51 @@ def test_a_reserve_that_cannot_be_held_is_filled_as_far_as_it_can_be_and_reporte
     assert result.margin.hours_now == pytest.approx(40.5 / 40, abs=1e-3)
     assert result.margin.shortfall_kwh == pytest.approx(115 / 0.9 - 45, abs=1e-3)
     assert any("An outage of pump at 04:00 is covered for 1.0 of 3 h" in note for note in result.notes)
+
+
+def short_of_both_stores(folder, demand, **schedule):
+    """Without the boiler, the grid gives 30 kW of heat through the pump, the battery 90 kWh and the tank 60 kWh."""
+    devices = {
+        "gas": GAS,
+        "grid": grid(import_kw=10),
+        "boiler": burner(200),
+        "pump": PUMP | {"capacity_kw": 200},
+        "battery": store(30, 100, 1),
+        "tank": store(60, 100, 1, "heat"),
+        "load": load("heat", "heat"),
+    }
+    outages = {"outages": {"devices": ["boiler"]}}
+    return site_with(folder, devices, {"heat": demand}, uncertainty=outages, schedule=HOURLY | schedule)
+
+
+@pytest.mark.parametrize(
+    ("demand", "hours_now", "hours", "start"),
+    [
+        # 150 kWh against a lack of 60 kW. All starts are alike, so the first is named.
+        ([90] * 48, 2.5, 2.5, 0),
+        # At once: 30 and 60 kWh, and then 60 of 120. From 01:00: 60 kWh, and then 90 of 120.
+        ([60, 90] + [150] * 46, 2.5, 1.75, 1),
+        # In the third hour no store can make up for a load above the 300 kW of the pump and the tank.
+        ([40, 40] + [301] + [40] * 45, 2, 1, 1),
+    ],
+)
+def test_a_short_reserve_lasts_until_both_stores_are_empty(tmp_path, demand, hours_now, hours, start):
+    margin = Loop(short_of_both_stores(tmp_path, demand)).run(1).result("real_time").margin
+    assert (margin.hours_now, margin.hours) == pytest.approx((hours_now, hours), abs=2e-4)
+    assert (margin.devices, margin.start) == (("boiler",), MIDNIGHT + start * HOUR)
+
+
+def test_the_margin_does_not_depend_on_where_the_solver_starts(tmp_path):
+    real_time = {"every": "15min", "step": "15min", "horizon": "1h"}
+    loop = Loop(short_of_both_stores(tmp_path, [90] * 48, real_time=real_time)).run(4)
+    for job, result in (run for run in loop.runs if run[0].cover):
+        afresh = run_job(replace(job, bases={}))
+        assert (result.margin.hours, afresh.margin.hours) == pytest.approx((2.5, 2.5), abs=2e-4)
+
+
+def test_past_the_deadline_the_margin_errs_on_the_short_side(tmp_path):
+    job, _ = Loop(short_of_both_stores(tmp_path, [90] * 48)).run(1).runs[-1]
+    assert 0 < run_job(replace(job, time_limit_seconds=0)).margin.hours <= 2.5 + 1e-6
 
 
 def test_the_reserve_is_never_built_by_shedding_load(tmp_path):
