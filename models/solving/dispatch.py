@@ -17,6 +17,7 @@ from models.solving.linear import LinearProgram
 from models.solving.modes import solve_with_modes
 from models.solving.program import Program, compile_site
 from models.solving.readout import read_schedule
+from models.solving.reduction import reduction_of
 from models.solving.solution import Solution
 from models.solving.solver import NEAR_OPTIMUM, Solver
 from models.solving.warm_start import WarmStart, with_forced_bounds
@@ -50,7 +51,12 @@ def dispatch(
     """
     program = compile_site(site, conditions.grid, options_for(conditions, extensions))
     inputs = program.inputs(conditions)
-    problem = with_forced_bounds(program.bind(inputs)) if warm else program.bind(inputs)
+    problem, preference = program.bind(inputs), program.tie_break.at(inputs)[0].toarray()[0]
+    is_free = (preference != 0) | (program.roles == Role.STATE)
+    tie_rows = program.constraints.rows_with(is_free)
+    if reduction := warm and reduction_of(program, len(inputs)):
+        problem, kept = reduction.apply(with_forced_bounds(problem))
+        preference, tie_rows = preference @ reduction.change, tie_rows[kept]
     modes = program.columns_with(Role.MODE)
     relaxed = problem.relaxed(modes)
     relaxation = warm.solve("dispatch", relaxed) if warm and not relaxed.integer.any() else None
@@ -61,7 +67,8 @@ def dispatch(
         whole = Solver(replace(problem, integer=is_whole)).solve_surely(deadline, gap).require("schedule").values
     problem = problem.with_integers_of(whole)
     whole = _round_counts(program, problem, whole, whole_charger_steps, continuous)
-    schedule = read_schedule(program, conditions.grid, inputs, _break_ties(program, inputs, problem, whole, warm))
+    settled = _break_ties(problem.with_cost(preference, 1.0), is_free, tie_rows, whole, warm)
+    schedule = read_schedule(program, conditions.grid, inputs, reduction.change @ settled if reduction else settled)
     return replace(schedule, rounding_cost=max(float(problem.cost @ (whole - values)), 0.0))
 
 
@@ -86,13 +93,12 @@ def _round_counts(program: Program, problem: LinearProgram, values: Vector, step
 
 
 def _break_ties(
-    program: Program, inputs: Vector, problem: LinearProgram, values: Vector, warm: WarmStart | None
+    problem: LinearProgram, is_free: Vector, rows: Vector, values: Vector, warm: WarmStart | None
 ) -> Vector:
-    preference = program.tie_break.at(inputs)[0].toarray()[0]
-    if not preference.any():
+    """The values with the free columns at their best, for a program whose cost is the preference."""
+    if not problem.cost.any():
         return values
-    is_free = (preference != 0) | (program.roles == Role.STATE)
-    ties = _part_of(problem.with_cost(preference, 1.0), is_free, program.constraints.rows_with(is_free), values)
+    ties = _part_of(problem, is_free, rows, values)
     solution = warm.solve("ties", ties) if warm else Solver(ties).solve()
     settled = values.copy()
     if solution.found:

@@ -23,7 +23,9 @@ _STATUSES: dict[object, SolveStatus] = {
     highspy.HighsModelStatus.kInfeasible: "infeasible",
     highspy.HighsModelStatus.kUnbounded: "unbounded",
 }
-_BASIS_STATUSES = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], object)
+_BASIS_STATUSES = np.array(
+    [getattr(highspy.HighsBasisStatus, f"k{one}") for one in ("Nonbasic", "Basic", "Upper")], object
+)
 _NOTHING = np.zeros(0)
 _ANY_GAP = 1e6
 _ABSOLUTE_GAP = 1e-7
@@ -149,11 +151,16 @@ class Solver:
         is_basic[np.where(places < 0, len(self._columns) - 1 - places, places)] = True
         return is_basic
 
-    def try_from(self, is_basic: Vector, most_iterations: int) -> Solution | None:
-        """Solve an LP from what `basic` gave for another. None unless that soon leads to a sound optimum."""
+    def try_from(self, is_basic: Vector, most_iterations: int, at_upper: Vector = _NOTHING) -> Solution | None:
+        """Solve an LP from what `basic` gave for another. None unless that soon leads to a sound optimum.
+
+        Of the columns outside the basis, those marked in `at_upper` start at their upper bounds.
+        """
         if is_basic.sum() != len(self._rows):
             return None
-        basis, statuses = highspy.HighsBasis(), _BASIS_STATUSES[is_basic.astype(int)].tolist()
+        codes, upper = is_basic.astype(int), np.flatnonzero(at_upper)
+        codes[upper[(codes[upper] == 0) & np.isfinite(self._program.upper[upper])]] = 2
+        basis, statuses = highspy.HighsBasis(), _BASIS_STATUSES[codes].tolist()
         basis.col_status, basis.row_status = statuses[: len(self._columns)], statuses[len(self._columns) :]
         basis.alien = False  # Saves a factorisation. The simplex method repairs a singular basis by itself.
         _check(self._highs.setBasis(basis), "the basis")

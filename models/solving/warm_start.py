@@ -14,7 +14,7 @@ from models.solving.solution import Solution
 from models.solving.solver import NEAR_OPTIMUM, Solver
 
 Bases = dict[str, str]
-"""By an LP's purpose and shape, a bit for each column and row that says whether it is basic, in Base64."""
+"""By an LP's purpose and shape, bits in Base64: which columns and rows are basic, then which columns are at the top."""
 
 
 def with_forced_bounds(program: LinearProgram) -> LinearProgram:
@@ -42,13 +42,15 @@ class WarmStart:
         rows, columns = program.matrix.shape
         key, solution = f"{purpose} {rows}x{columns}", None
         if packed := self.bases.get(key) or self._earlier.get(key):
-            is_basic = np.unpackbits(np.frombuffer(base64.b64decode(packed), np.uint8), count=columns + rows)
+            bits = np.unpackbits(np.frombuffer(base64.b64decode(packed), np.uint8), count=2 * columns + rows)
+            is_basic, at_upper = np.split(bits, [columns + rows])
             solver = Solver(program, **NEAR_OPTIMUM)
             # A start with no basis takes about one iteration a row, so one that needs more has stalled.
-            solution = solver.try_from(is_basic, most_iterations=rows)
+            solution = solver.try_from(is_basic, most_iterations=rows, at_upper=at_upper)
         if solution is None:
             solver = Solver(program)
             solution = solver.solve()
         if solution.found:
-            self.bases[key] = base64.b64encode(np.packbits(solver.basic()).tobytes()).decode()
+            at_upper = program.upper - solution.values < solution.values - program.lower
+            self.bases[key] = base64.b64encode(np.packbits(np.append(solver.basic(), at_upper)).tobytes()).decode()
         return solution
