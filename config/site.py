@@ -74,7 +74,9 @@ class Site(Section):
         return ZoneInfo(self.timezone)
 
     def devices_of(self, kind: type[DeviceType]) -> dict[str, DeviceType]:
-        return {name: device for name, device in self.devices.items() if isinstance(device, kind)}
+        # Several times as fast as `isinstance` on an abstract class, and a run asks a hundred times.
+        devices: dict[str, Any] = self.devices
+        return {name: device for name, device in devices.items() if kind in type(device).__mro__}
 
     @property
     def committed_units(self) -> dict[str, Unit]:

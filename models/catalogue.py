@@ -11,7 +11,7 @@ require_all_types(MODELS, "model", "models.devices", "models.networks")
 
 def models_of(site: Site, kind: type[Model]) -> dict[str, Model]:
     """Those that derive from a class of the interface, in the site file's order."""
-    names = (name for name, device in site.devices.items() if issubclass(MODELS[type(device)], kind))
+    names = (name for name, device in site.devices.items() if kind in MODELS[type(device)].__mro__)
     return {name: cast(Model, model_of(site, name)) for name in names}
 
 

@@ -106,19 +106,18 @@ class Feeds:
         values = {name: self.series(name, grid.start, grid.end).on_grid(grid) for name in spare}
         return {name: found for name, found in values.items() if np.isfinite(found).all()}
 
-    def forecast(self, grid: TimeGrid, now: float | None = None) -> Forecast:
+    def forecast(self, grid: TimeGrid, now: float | None = None, *, corrects: bool = True) -> Forecast:
         """Every series that a device reads, on the grid.
 
         Without `now`, for commands that end: fetches what is due, fills short gaps only, and raises InputError for
-        what is still missing. With `now`, for the daemon and the backtest: uses no network, falls back, corrects by
+        what is still missing. With `now`, for the daemon and the backtest: uses no network, falls back, `corrects` by
         the latest measurements, and raises InputError only for a series of which nothing at all is known.
         """
         self._read_once()
         if now is None:
             self._prepare_command((grid.start, grid.end))
-        return self._on_grid(
-            [self._assemble(name, (grid.start, grid.end), now) for name in self._setting.roles], grid, now
-        )
+        assemblies = [self._assemble(name, (grid.start, grid.end), now) for name in self._setting.roles]
+        return self._on_grid(assemblies, grid, now if corrects else None)
 
     def look_ahead(self, grid: TimeGrid, now: float | None = None) -> Forecast:
         """The same for the days after a plan: forecasts where there are any, and else a stand-in from history.

@@ -90,7 +90,7 @@ class Endurance:
         rows = np.zeros((*self.ready_kwh.shape, len(copy.cost)))
         for own, columns in zip(rows, used, strict=True):
             own[:, columns], own[:, excess] = within, -1
-        count, scale = self.ready_kwh.size, copy.column_scale[excess]
+        count, scale = self.ready_kwh.size, float(copy.column_scale[excess])
         problem = replace(
             copy,
             matrix=sparse.vstack([copy.matrix, sparse.csr_array(rows.reshape(count, -1))], format="csr"),

@@ -165,11 +165,14 @@ class _OutageBlock(Block):
         return super().inputs(lambda conditions: recipe(self._during_outage(conditions)), count)
 
     def value(self, value: float | str) -> PerStep:
-        return self.inputs(lambda now: now.series[value]) if isinstance(value, str) else super().value(value)
+        return self._signal(f"series.{value}") if isinstance(value, str) else super().value(value)
 
     def available(self, device: str | None = None) -> PerStep:
-        signal = f"{self._label}available.{self._number}.{device or self.name}"
-        return self.inputs(lambda conditions: conditions.signals[signal])
+        return self._signal(f"available.{self._number}.{device or self.name}")
+
+    def _signal(self, name: str) -> PerStep:
+        signal = self._label + name
+        return super().inputs(lambda conditions: conditions.signals[signal])
 
     def _during_outage(self, conditions: Conditions) -> Conditions:
         series = {name: conditions.signals[f"{self._label}series.{name}"] for name in conditions.series}

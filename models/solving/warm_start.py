@@ -51,6 +51,6 @@ class WarmStart:
             solver = Solver(program)
             solution = solver.solve()
         if solution.found:
-            at_upper = program.upper - solution.values < solution.values - program.lower
-            self.bases[key] = base64.b64encode(np.packbits(np.append(solver.basic(), at_upper)).tobytes()).decode()
+            is_high = program.upper - solution.values < solution.values - program.lower
+            self.bases[key] = base64.b64encode(np.packbits(np.append(solver.basic(), is_high)).tobytes()).decode()
         return solution

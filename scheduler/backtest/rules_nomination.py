@@ -92,8 +92,8 @@ class _KnownAt(Feeds):
         vars(self).update(vars(feeds))
         self._moment = moment
 
-    def forecast(self, grid: TimeGrid, now: float | None = None) -> Forecast:
-        return super().forecast(grid, self._moment)
+    def forecast(self, grid: TimeGrid, now: float | None = None, *, corrects: bool = True) -> Forecast:
+        return super().forecast(grid, self._moment, corrects=corrects)
 
     def look_ahead(self, grid: TimeGrid, now: float | None = None) -> Forecast:
         return super().look_ahead(grid, self._moment)

@@ -10,12 +10,12 @@ from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
-from typing import TypeVar
 
 from config.errors import NoResultError
 from config.site import Site
 from forecasts.feeds import Feeds
 from scheduler.daemon.clock import Clock
+from scheduler.daemon.copying import copied
 from scheduler.daemon.history import measured_samples, nominated_samples, planned_samples
 from scheduler.daemon.journal import Journal
 from scheduler.daemon.simulation import Simulation
@@ -29,7 +29,6 @@ from scheduler.store.store import Store
 
 log = logging.getLogger(__name__)
 
-Copied = TypeVar("Copied")
 _JOBS = "scheduler.operation.jobs"
 LANES = (
     Lane("real_time", (_JOBS,)),
@@ -124,7 +123,7 @@ class Core:
         """A transaction: stored and acted on when the block ends, and undone after any error."""
         with self._lock:
             self.tick()
-            before, change = self._copy(self._controller), Change(self._controller, self.now())
+            before, change = deepcopy(self._controller, self._shared()), Change(self._controller, self.now())
             try:
                 yield change
                 self.journal.promise(self._controller.memory, change.records)
@@ -229,13 +228,13 @@ class Core:
     def _status(self) -> Status:
         controller = self._controller
         running = tuple(job.level for job in self._running.values())
-        memory = self._copy(controller.memory)
+        memory = copied(controller.memory, self._shared())
         return Status(controller.site, controller.feeds, memory, controller.estimated, running, self.journal.trouble)
 
-    def _copy(self, original: Copied) -> Copied:
-        """A deep copy that shares the site, feeds, runs, nominations and frozen entries, which are never changed."""
+    def _shared(self) -> dict[int, object]:
+        """By id, what no copy needs its own of: the site, feeds, runs, nominations and frozen entries."""
         controller, memory = self._controller, self._controller.memory
         readings = memory.tracker.readings
         entries = (memory.nominations, memory.tracker.ordered, readings.power_kw, readings.level_kwh, readings.series)
         shared = (controller.site, controller.feeds, *memory.runs, *(one for own in entries for one in own.values()))
-        return deepcopy(original, {id(part): part for part in shared})
+        return {id(part): part for part in shared}

@@ -17,7 +17,7 @@ def reason_to_replan(site: Site, feeds: Feeds, plan: Run, now: float) -> Reason 
         return None
     first = whole.step_at(now) or 0
     try:
-        forecast = feeds.forecast(whole.from_step(first), now)
+        forecast = feeds.forecast(whole.from_step(first), now, corrects=False)
     except InputError:
         return None  # The rolling runs report it.
     moved = {}

@@ -41,7 +41,12 @@ class Run:
 
     def step_at(self, moment: float) -> Conditions:
         """The conditions of the one step that holds a moment, or else of the first."""
-        return self.conditions.of_step(self.conditions.grid.step_at(moment) or 0)
+        t, steps = self.conditions.grid.step_at(moment) or 0, self._steps
+        return steps.get(t) or steps.setdefault(t, self.conditions.of_step(t))
+
+    @cached_property
+    def _steps(self) -> dict[int, Conditions]:
+        return {}
 
     @cached_property
     def trajectory(self) -> Trajectory:

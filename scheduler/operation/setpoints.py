@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from config.site import Site
 from models.catalogue import devices_in, models_of
@@ -38,11 +39,40 @@ class Setpoints:
         return {name: on or name in self.starting for name, on in self.on.items()}
 
 
+@dataclass(frozen=True)
+class _Step:
+    """All that a step's flows and caps follow from. Sites and runs are never changed, so their ids stand for them."""
+
+    site: Site = field(compare=False)
+    run: Run = field(compare=False)
+    ids: tuple[int, int]
+    t: int
+    out: frozenset[str]
+
+
 def setpoints_of(
     site: Site, run: Run, now: float, out: Collection[str] = (), estimated: Collection[str] = ()
 ) -> Setpoints:
     schedule = run.result.schedule
     t = schedule.grid.step_at(now) or 0
+    devices, caps = _flows_and_caps(_Step(site, run, (id(site), id(run)), t, frozenset(out)))
+    return Setpoints(
+        time=schedule.grid.edges[t],
+        valid_until=schedule.grid.edges[t + 1],
+        devices={name: dict(flows) for name, flows in devices.items()},
+        on={name: name not in out and bool(on[t]) for name, on in schedule.commitment.items()},
+        curtailed=tuple(caps),
+        surplus={bus: float(kw[t]) for bus, kw in schedule.surplus.items()},
+        source=run.source,
+        estimated=tuple(estimated),
+        caps=dict(caps),
+    )
+
+
+@lru_cache(maxsize=2)
+def _flows_and_caps(step: _Step) -> tuple[dict[str, dict[str, float]], dict[str, float]]:
+    """Cached, as every status and every move of the estimate asks again."""
+    site, run, t, out, schedule = step.site, step.run, step.t, step.out, step.run.result.schedule
     devices = {
         name: {bus: 0.0 if name in out else float(kw[t]) for bus, kw in flows.items()}
         for name, flows in schedule.dispatch.items()
@@ -50,18 +80,7 @@ def setpoints_of(
     hours = float(schedule.grid.hours[t])
     for device in models_of(site, DeviceModel).values():
         _round_down(site, devices, device, hours)
-    caps = renewable_caps(site, run.step_at(now), devices, schedule.resolution_kw)
-    return Setpoints(
-        time=schedule.grid.edges[t],
-        valid_until=schedule.grid.edges[t + 1],
-        devices=devices,
-        on={name: name not in out and bool(on[t]) for name, on in schedule.commitment.items()},
-        curtailed=tuple(caps),
-        surplus={bus: float(kw[t]) for bus, kw in schedule.surplus.items()},
-        source=run.source,
-        estimated=tuple(estimated),
-        caps=caps,
-    )
+    return devices, renewable_caps(site, run.step_at(schedule.grid.edges[t]), devices, schedule.resolution_kw)
 
 
 def pass_to_supply(site: Site, devices: dict[str, dict[str, float]], bus: str, kw: float, out: Collection[str]) -> None:
