@@ -29,8 +29,10 @@ class Reduction:
 
     def apply(self, problem: LinearProgram) -> tuple[LinearProgram, Vector]:
         """The program in the new columns, and which rows it has kept. Those are all if any might be infeasible."""
-        problem = replace(problem, matrix=problem.matrix @ self.change, cost=problem.cost @ self.change)
-        matrix, sizes = problem.matrix, np.diff(problem.matrix.indptr)
+        matrix = problem.matrix @ self.change
+        # A per-unit copy shares the indices, and SciPy would sort them there without these entries.
+        matrix.sort_indices()
+        problem, sizes = replace(problem, matrix=matrix, cost=problem.cost @ self.change), np.diff(matrix.indptr)
         single, empty = self.dropped & (sizes == 1), self.dropped & (sizes == 0)
         columns, factors = (part[matrix.indptr[:-1][single]] for part in (matrix.indices, matrix.data))
         limits = problem.row_lower[single] / factors, problem.row_upper[single] / factors

@@ -47,6 +47,13 @@ def test_the_reduced_program_has_the_optimum_of_the_whole_and_the_same_rows_in_a
     assert kept[program.constraints.rows_with(problem.integer | (program.roles == Role.COUNT))].all()
 
 
+def test_sorting_a_per_unit_copy_leaves_the_reduced_program_as_it_was(site):
+    smaller = reduced(site, conditions_of(site))[3]
+    before = smaller.matrix.copy()
+    smaller.per_unit().matrix.sort_indices()
+    assert not (smaller.matrix != before).nnz
+
+
 def test_a_dispatch_charges_the_same_batteries_with_and_without_it(site):
     whole, smaller = (dispatch(site, conditions_of(site), warm=warm) for warm in (None, WarmStart({})))
     assert smaller.cost == pytest.approx(whole.cost)
