@@ -14,7 +14,8 @@ from typing import Literal
 
 import numpy as np
 
-from models.robust.contingency import Contingency, SearchSettings
+from models.robust.candidate import Candidate
+from models.robust.contingency import SearchSettings
 from models.robust.master import FirstStage, Master
 from models.robust.operation import ScenarioCost
 from models.robust.period import Decisions, Period, Scenario
@@ -59,31 +60,6 @@ class RobustResult:
     """Per period, what no member exceeds under the decisions. Infinite where nothing is proven."""
     iterations: int
     history: tuple[Progress, ...]
-
-
-@dataclass(frozen=True)
-class Candidate:
-    decisions: Decisions
-    fixed_cost: float
-    subproblems: list[Subproblem]
-    weights: list[float]
-    is_searched: bool
-    """Whether the search for its bad cases ended before the deadline."""
-
-    def _total(self, costs: list[float]) -> float:
-        return self.fixed_cost + float(np.dot(self.weights, costs))
-
-    @property
-    def cost(self) -> float:
-        return self._total([subproblem.worst.cost for subproblem in self.subproblems])
-
-    @property
-    def upper(self) -> float:
-        """The proven bound, or the worst known cost if that is higher, as a case is solved only to a gap."""
-        return max(self._total([subproblem.upper for subproblem in self.subproblems]), self.cost)
-
-    def solve_worst(self) -> list[ScenarioCost]:
-        return [subproblem.solve_worst() for subproblem in self.subproblems]
 
 
 def solve_robust(
@@ -243,10 +219,7 @@ class OuterLoop:
         subproblems = [Subproblem(period, decisions, self._search) for period in self._periods]
         for subproblem, starts, scenarios in zip(subproblems, self._starts, self._master.scenarios, strict=True):
             subproblem.search([*starts, *(scenario.shift for scenario in scenarios)])
-        weights = [period.weight for period in self._periods]
-        return Candidate(
-            decisions, self._first_stage.cost_of(decisions), subproblems, weights, not self._deadline.passed
-        )
+        return Candidate(decisions, self._first_stage.cost_of(decisions), subproblems, not self._deadline.passed)
 
     def _update_master(self, candidate: Candidate) -> bool:
         """Add a candidate's worst cases to the master, or else tighten its gap. False if neither is left to do."""
@@ -288,11 +261,9 @@ class OuterLoop:
 
     def _cut_on_proof(self, candidate: Candidate) -> None:
         """Tell the master how the bounds that the rules could not bring down change with the commitment."""
-        for number, subproblem in enumerate([] if self._first_stage.keys else candidate.subproblems):
-            for contingency in subproblem.contingencies:
-                if contingency.is_single and contingency.stage >= Stage.SLOW and (cut := contingency.proofs.take_cut()):
-                    self._master.add_cut(number, cut, on_proof=True)
-                    self._has_new_cuts = True
+        for number, cut in () if self._first_stage.keys else candidate.take_cuts():
+            self._master.add_cut(number, cut, on_proof=True)
+            self._has_new_cuts = True
 
     def _propose_for_proof(self) -> Candidate | None:
         """Decisions that promise a better bound than the best, and for which no search finds a case that says not."""
@@ -309,35 +280,9 @@ class OuterLoop:
         return None
 
     def _prove(self, candidate: Candidate, slack: float, last_stage: Stage = Stage.EXACT) -> bool:
-        """One round of attempts to bring the candidate's upper bound within `slack` of its known cost.
-
-        False if there is none to make up to `last_stage`.
-        """
-        # A period with one member needs no share of the slack.
-        uncertain = [period.weight for period in self._periods if not period.is_certain]
-        allowance = 0.9999 * slack / sum(uncertain or candidate.weights)
-        thresholds = [(subproblem, subproblem.worst.cost + allowance) for subproblem in candidate.subproblems]
-        unproven = [
-            (contingency, threshold)
-            for subproblem, threshold in thresholds
-            for contingency in subproblem.open_contingencies(threshold)
-        ]
-        if not unproven or (stage := min(contingency.stage for contingency, _ in unproven)) > last_stage:
-            return False
-        found_worse = Event()
-        # A worse case may change the decisions, so it stops the long proofs that run beside it.
-        deadline = self._deadline if stage < Stage.EXACT else self._deadline.unless(found_worse)
-
-        def attempt(contingency: Contingency, threshold: float) -> None:
-            if contingency.stage == stage and not deadline.passed:
-                contingency.attempt(threshold, deadline)
-                contingency.release_solver()
-                if contingency.worst.cost > threshold:
-                    found_worse.set()
-
-        list(self._search.pool.map(lambda pair: attempt(*pair), unproven))
-        self._report(Activity.PROOF)
-        return True
+        if has_tried := candidate.prove(slack, last_stage, self._search):
+            self._report(Activity.PROOF)
+        return has_tried
 
     def _result(self, best: Candidate) -> RobustResult:
         worst = best.solve_worst()

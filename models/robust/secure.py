@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from models.robust.ccg import Candidate, OuterLoop, RobustResult
+from models.robust.candidate import Candidate
+from models.robust.ccg import OuterLoop, RobustResult
 from models.robust.cuts import loss_cuts
 from models.robust.period import Decisions, Scenario
 

@@ -21,7 +21,7 @@ class Subproblem:
     """Covers the set of outages with contingencies, and divides a family only when its union proves too costly."""
 
     def __init__(self, period: Period, decisions: Decisions, settings: SearchSettings) -> None:
-        self._period, self._decisions, self._settings = period, decisions, settings
+        self.period, self._decisions, self._settings = period, decisions, settings
         self._intact = Operation(period, decisions, (), settings.deadline)
         self._starts: list[Vector] = []
         self._searches_left = _SEARCHED_FIRST
@@ -49,7 +49,7 @@ class Subproblem:
 
     def search(self, starts: Sequence[Vector]) -> None:
         """Find a bad case quickly, dividing whichever family looks dearest until a single outage does."""
-        period, self._starts = self._period, list(starts)
+        period, self._starts = self.period, list(starts)
         self._intact.estimate(starts[-1])
         if self._settings.textbook:
             groups = [[outage] for outage in list_outages(period.site.uncertainty.outages, period.conditions.grid)]

@@ -65,9 +65,10 @@ class LinearProgram:
         """The same program in multiples of its scales."""
         matrix, columns, rows = self.matrix, self.column_scale, self.row_scale
         entries = matrix.data * columns[matrix.indices] / np.repeat(rows, np.diff(matrix.indptr))
+        # The indices are copied, as SciPy may sort them in place along with only one matrix's entries.
         return LinearProgram(
             self.cost * columns / self.cost_scale,
-            sparse.csr_array((entries, matrix.indices, matrix.indptr), shape=matrix.shape),
+            sparse.csr_array((entries, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape),
             *(self.row_lower / rows, self.row_upper / rows, self.lower / columns, self.upper / columns),
             self.integer,
             self.offset / self.cost_scale,

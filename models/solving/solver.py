@@ -23,6 +23,9 @@ _STATUSES: dict[object, SolveStatus] = {
     highspy.HighsModelStatus.kInfeasible: "infeasible",
     highspy.HighsModelStatus.kUnbounded: "unbounded",
 }
+_BASIS_STATUSES = np.array(
+    [getattr(highspy.HighsBasisStatus, f"k{one}") for one in ("Nonbasic", "Basic", "Upper")], object
+)
 _NOTHING = np.zeros(0)
 _ANY_GAP = 1e6
 _ABSOLUTE_GAP = 1e-7
@@ -51,6 +54,8 @@ PRIMAL_SIMPLEX: dict[str, object] = {"solver": "simplex", "simplex_strategy": 4}
 """For LPs whose costs change from solve to solve."""
 GROWING: dict[str, object] = {"simplex_dual_edge_weight_strategy": 1}
 """For LPs that are solved again after a few rows or limits change. Exact edge weights would take most of the time."""
+NEAR_OPTIMUM: dict[str, object] = {"simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy": 0}
+"""For LPs that start near their optimum. Steepest-edge weights and a second scaling would cost more than they save."""
 
 
 class Solver:
@@ -137,15 +142,36 @@ class Solver:
         if (basis := other._highs.getBasis()).valid:
             _check(self._highs.setBasis(basis), "the basis")
 
-    def basic_variables(self) -> Vector | None:
-        """Those of the last LP solved. Rows are numbered after the columns."""
-        status, basic = self._highs.getBasicVariables()
-        return np.where(basic < 0, len(self._columns) - 1 - basic, basic) if status == highspy.HighsStatus.kOk else None
-
     def start_at(self, solution: Solution) -> None:
         """Start an LP from the solution of one of the same shape. That of a MILP is of no use, and is passed over."""
         if solution.basis is not None and solution.basis.valid:
             _check(self._highs.setBasis(solution.basis), "the basis")
+
+    def basic(self) -> Vector:
+        """For each column and then each row of a solved LP, whether it is in the basis. None is, if there is no basis."""
+        is_basic = np.zeros(len(self._columns) + len(self._rows), bool)
+        status, places = self._highs.getBasicVariables()
+        if status == highspy.HighsStatus.kOk:
+            is_basic[np.where(places < 0, len(self._columns) - 1 - places, places)] = True
+        return is_basic
+
+    def try_from(self, is_basic: Vector, most_iterations: int, at_upper: Vector = _NOTHING) -> Solution | None:
+        """Solve an LP from what `basic` gave for another. None unless that soon leads to a sound optimum.
+
+        Of the columns outside the basis, those marked in `at_upper` start at their upper bounds.
+        """
+        if is_basic.sum() != len(self._rows):
+            return None
+        codes, upper = is_basic.astype(int), np.flatnonzero(at_upper)
+        codes[upper[(codes[upper] == 0) & np.isfinite(self._program.upper[upper])]] = 2
+        basis, statuses = highspy.HighsBasis(), _BASIS_STATUSES[codes].tolist()
+        basis.col_status, basis.row_status = statuses[: len(self._columns)], statuses[len(self._columns) :]
+        basis.alien = False  # Saves a factorisation. The simplex method repairs a singular basis by itself.
+        _check(self._highs.setBasis(basis), "the basis")
+        self.set_options(simplex_iteration_limit=most_iterations)
+        solution = self._attempt(NEVER, math.inf)
+        self.set_options(simplex_iteration_limit=highspy.kHighsIInf)
+        return self._in_own_units(solution) if solution.status == "optimal" else None
 
     def start_from(self, columns: Vector, values: Vector) -> None:
         """Offer a MILP part of a solution to complete."""

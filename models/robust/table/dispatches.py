@@ -166,7 +166,7 @@ class Dispatches:
 
     def _close_served(self, is_open: Vector, solution: Solution, moved: Vector, shifts: Vector, picks: Vector) -> None:
         """Bunching: a basis gives a dispatch for every choice, and each that is within all limits needs no LP."""
-        if (basic := self._solver.basic_variables()) is None:
+        if len(basic := np.flatnonzero(self._solver.basic())) != len(moved):
             return
         basic = basic[np.argsort(self._blocks[basic], kind="stable")]
         basis, taken = self._equations[:, basic], self._choices.taken
