@@ -11,8 +11,10 @@ from models.robust.outages import Outage, distinct, divide, families, list_outag
 from models.robust.period import Decisions, Period
 from models.robust.proofs import Stage
 
-# The union of so few outages is seldom cheap enough to stand for them.
+# Where a site has only so few like outages, their union is seldom cheap enough to stand for them.
 _FEW = 3
+# In tenths of the gap: a union that is no further above the worst single outage can still be proven as it is.
+_NEAR = 3
 # So many contingencies, those with the highest static bounds, are searched widely before any other rule is tried.
 _SEARCHED_FIRST = 2
 
@@ -48,17 +50,20 @@ class Subproblem:
         return max(contingency.upper for contingency in self.contingencies)
 
     def search(self, starts: Sequence[Vector]) -> None:
-        """Find a bad case quickly, dividing whichever family looks dearest until a single outage does."""
+        """Find a bad case quickly, dividing whichever family looks dearest until a single outage does, or nearly."""
         period, self._starts = self.period, list(starts)
         self._intact.estimate(starts[-1])
         if self._settings.textbook:
             groups = [[outage] for outage in list_outages(period.site.uncertainty.outages, period.conditions.grid)]
         else:
             groups = families(distinct(period.outages, period.kinds(self._decisions)), period.only_restricting)
-        self._add(groups, None)
+        self._add(
+            [part for group in groups for part in ([group] if len(group) > _FEW else [[one] for one in group])], None
+        )
         while not (dearest := max(self.contingencies, key=lambda contingency: contingency.worst.cost)).is_single:
-            singles = (one.worst.cost for one in self.contingencies if one.is_single)
-            if self._settings.deadline.passed and any(map(np.isfinite, singles)):
+            single = max((one.worst.cost for one in self.contingencies if one.is_single), default=-np.inf)
+            is_near = dearest.worst.cost - single <= _NEAR * self._settings.gap * abs(single)
+            if np.isfinite(single) and (is_near or self._settings.deadline.passed):
                 break
             self._divide(dearest)
 
@@ -73,7 +78,6 @@ class Subproblem:
         upper, starts = (
             (parent.upper, [*self._starts, parent.worst.scenario.shift]) if parent else (np.inf, self._starts)
         )
-        groups = [part for group in groups for part in ([group] if len(group) > _FEW else [[one] for one in group])]
 
         def examine(place: int) -> Contingency:
             contingency = Contingency(self._intact, groups[place], upper, self._settings)

@@ -148,7 +148,7 @@ class Solver:
             _check(self._highs.setBasis(solution.basis), "the basis")
 
     def basic(self) -> Vector:
-        """For each column and then each row of a solved LP, whether it is in the basis. None is, if there is no basis."""
+        """For each column and then each row of a solved LP, whether it is in the basis, if there is one."""
         is_basic = np.zeros(len(self._columns) + len(self._rows), bool)
         status, places = self._highs.getBasicVariables()
         if status == highspy.HighsStatus.kOk:
