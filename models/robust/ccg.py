@@ -223,6 +223,11 @@ class OuterLoop:
 
     def _update_master(self, candidate: Candidate) -> bool:
         """Add a candidate's worst cases to the master, or else tighten its gap. False if neither is left to do."""
+        if not (is_changed := self._add_worst_cases(candidate)) and not self._was_cut_short:
+            self._master_gap /= 4
+        return is_changed or self._master_gap > SMALLEST_GAP / 1000
+
+    def _add_worst_cases(self, candidate: Candidate) -> bool:
         is_changed = False
         negligible = self._slack_at(self._lower) * _MASTER_SHARE / 2 / sum(candidate.weights)
         for number, subproblem in enumerate(candidate.subproblems):
@@ -231,9 +236,7 @@ class OuterLoop:
                 continue
             modes_matter = self._master.holds(number, worst.scenario) and worst.cost - worst.relaxed > negligible
             is_changed |= self._master.add(number, worst.scenario, modes_matter or self._search.textbook)
-        if not is_changed and not self._was_cut_short:
-            self._master_gap /= 4
-        return is_changed or self._master_gap > SMALLEST_GAP / 1000
+        return is_changed
 
     def _lower_the_upper_bound(self) -> Candidate:
         """One round of work on the upper bound, once the master has settled. Returns the candidate that it was on."""
@@ -254,10 +257,13 @@ class OuterLoop:
         return candidate
 
     def _room_above(self, candidate: Candidate) -> float:
-        return max(self._target - candidate.cost, _MASTER_SHARE * self._slack_at(candidate.cost))
+        """Up to the target. A candidate that costs more than that is still worth a close bound."""
+        room = self._target - candidate.cost
+        return room if room > 0 else _MASTER_SHARE * self._slack_at(candidate.cost)
 
     def _learn_from(self, candidate: Candidate) -> bool:
-        return self._update_master(candidate)
+        """Tell the master of a candidate's bad cases. False if it knows them."""
+        return self._add_worst_cases(candidate)
 
     def _cut_on_proof(self, candidate: Candidate) -> None:
         """Tell the master how the bounds that the rules could not bring down change with the commitment."""

@@ -85,7 +85,7 @@ class SecureLoop(OuterLoop):
         return min(bounded or searched or [self._cheapest], key=lambda candidate: (candidate.cost, candidate.upper))
 
     def _learn_from(self, candidate: Candidate) -> bool:
-        return self._cut(candidate) or self._update_master(candidate)
+        return self._cut(candidate) or self._add_worst_cases(candidate)
 
     def _may_win(self, candidate: Candidate) -> bool:
         return candidate.cost - self._lower <= max(_FAR * abs(self._lower), self._slack_at(self._lower))

@@ -12,7 +12,7 @@ from models.robust.rules.sensitivity import Sensitivity
 from models.robust.table.choices import Choices
 from models.robust.table.dispatches import size_of
 from models.robust.table.rule import Table, TableRule
-from models.robust.table.stages import NotInStagesError, in_stages
+from models.robust.table.stages import NotInStagesError, Stages, in_stages
 from models.solving.deadline import Deadline
 from models.solving.solution import Solution
 
@@ -39,8 +39,8 @@ class _Part:
     is_tuned: bool = False
 
 
-# Each rule to be solved, with the part that it is for and its values of stored energy.
-_Work = Iterator[tuple[TableRule, _Part, Vector]]
+# For each rule to be solved, its part and its values of stored energy.
+_Work = Iterator[tuple[_Part, Vector]]
 
 
 class TableProof:
@@ -48,6 +48,8 @@ class TableProof:
 
     def __init__(self, recourse: Recourse, errors: ErrorSet, worst: Vector) -> None:
         """`worst` is the worst known member, whose prices suggest the values."""
+        if errors.base.any():
+            raise ValueError("a table rule needs a set around the forecast")
         sensitivity = Sensitivity(recourse)
         known = sensitivity.at(worst)
         self._recourse, self._prices = recourse, _stored_prices(recourse, known)
@@ -61,6 +63,7 @@ class TableProof:
         self.is_large = self.is_splitting = False
         self.whole: Table | None = None
         """The best rule for the whole set."""
+        self._paused: TableRule | None = None
         self._work = self._rules(errors)
         self._next = next(self._work, None)
 
@@ -79,11 +82,13 @@ class TableProof:
         """
         if self._next is None:
             return []
-        rule, part, values = self._next
+        part, values = self._next
+        rule = self._paused or TableRule(self._stages(part.choices.errors, values), part.choices, self._recourse.money)
         if table := rule.solve(deadline, part.table.bound if part.table else np.inf):
             part.table, part.values, part.upper = table, values, min(part.upper, table.bound)
             self.whole = self.whole if self.is_splitting else table
-        if table or not deadline.passed:
+        self._paused = rule if deadline.passed and not table else None
+        if not self._paused:
             self._next = next(self._work, None)
         return _suspects(table, part.choices.errors.steps) if table else []
 
@@ -92,14 +97,14 @@ class TableProof:
             return
         values = np.array([np.median(prices) for prices in self._prices])
         try:
-            stages = in_stages(self._recourse, errors.steps, self._nominal.values, values, self._is_steered)
+            stages = self._stages(errors, values)
         except NotInStagesError:
             return
         whole = _Part(Choices.of(errors, stages.may_hurt(errors.component, errors.size)), values, np.inf)
         if (rows := size_of(stages, whole.choices)) > _MOST_ROWS:
             return
         self._parts, self.is_large, before = [whole], rows > _MANY_ROWS_A_STEP * errors.steps, np.inf
-        yield TableRule(stages, whole.choices, self._recourse.money), whole, values
+        yield whole, values
         while (dearest := max(self._parts, key=lambda part: part.upper)).table:
             if not dearest.is_tuned:
                 yield from self._tune(dearest)
@@ -114,12 +119,10 @@ class TableProof:
             if not parts:
                 return
             self._parts = [*(part for part in self._parts if part is not dearest), *parts]
-            for part in parts:
-                yield from self._rule(part, part.values)
+            yield from ((part, part.values) for part in parts)
 
-    def _rule(self, part: _Part, values: Vector) -> _Work:
-        stages = in_stages(self._recourse, part.choices.errors.steps, self._nominal.values, values, self._is_steered)
-        yield TableRule(stages, part.choices, self._recourse.money), part, values
+    def _stages(self, errors: ErrorSet, values: Vector) -> Stages:
+        return in_stages(self._recourse, errors.steps, self._nominal.values, values, self._is_steered)
 
     def _tune(self, part: _Part) -> _Work:
         """Move each steered state's value through the worst member's prices, for as long as that lowers the bound."""
@@ -129,7 +132,7 @@ class TableProof:
                 for rung in rungs[::direction]:
                     value, before = part.values[state], part.table
                     if direction * (rung - value) > _SAME_VALUE * value + 1e-9:
-                        yield from self._rule(part, np.where(np.arange(len(part.values)) == state, rung, part.values))
+                        yield part, np.where(np.arange(len(part.values)) == state, rung, part.values)
                         if part.table is before:
                             break
                 if part.table is not start:

@@ -11,6 +11,7 @@ from models.robust.master import FirstStage, Master
 from models.robust.period import Period
 from models.solving.deadline import NEVER
 from tests.models.robust import oracle
+from tests.models.robust.random_sites import wide_case
 from tests.models.robust.test_day_ahead import case
 from tests.models.robust.test_secure import secure
 from tests.support import make_conditions, make_site, shared
@@ -51,3 +52,8 @@ def test_a_winter_day_whose_worst_case_sheds_load_is_found_and_proven():
     member = replace(conditions, series=conditions.series | worst.series, contingency=worst.outages)
     assert plan.status == "optimal"
     assert 8500 < oracle.cost_of(site, member, plan.schedule.commitment) <= plan.bounds.upper + 0.01
+
+
+def test_a_bound_just_above_the_target_is_worked_on():
+    """The best commitment's known cost is so near the target that little room is left for its proof."""
+    assert plan_day(*wide_case(19), Settings(gap=0.02, time_limit=120)).status == "optimal"

@@ -193,3 +193,34 @@ def test_the_slopes_of_the_bound_say_what_an_hour_of_a_unit_is_worth():
     first, second = table.slopes[columns["unit", "on"]]
     assert -20 - 1e-6 <= first <= -15 + 1e-6
     assert -1 - 1e-6 <= second <= 1e-6
+
+
+def proven_on_one_bus(name, devices, series):
+    """With one error of half the forecast of `name`, either way."""
+    devices = devices | {"load": {"type": "load", "bus": "power", "demand_kw": 100, "shed_price": 2}}
+    site = make_site(devices, uncertainty={"series": {name: {"intervals": [{"deviation": 0.5, "budget": 1}]}}})
+    period = Period(site, make_conditions(2, {name: series}))
+    operation = Operation(period, {}, ())
+    recourse = operation.recourse(operation.solve(period.errors.base, 0), "netted")
+    return table_of(recourse, period.errors, np.zeros(0), np.zeros(0, bool)).bound
+
+
+@pytest.mark.parametrize(("prices", "worst"), [([0.1, 0.2], 10 + 30), ([0.1, -0.4], 10 - 20)])
+def test_a_table_covers_an_error_in_a_price(prices, worst):
+    grid = {"type": "supply", "bus": "power", "import_price": "price"}
+    assert proven_on_one_bus("price", {"grid": grid}, prices) == pytest.approx(worst)
+
+
+def test_a_table_covers_a_drop_in_wind():
+    """Half of the 80 kW fail to come, so 80 + 60 kWh are bought."""
+    devices = {
+        "grid": {"type": "supply", "bus": "power", "import_price": 0.1},
+        "wind": {"type": "renewable", "bus": "power", "available_kw": "wind"},
+    }
+    assert proven_on_one_bus("wind", devices, [20, 80]) == pytest.approx(14)
+
+
+def test_a_part_of_the_set_that_leaves_out_the_forecast_is_refused():
+    recourse, errors = store_and_grid([100] * 2, [{"deviation_kw": 50, "budget": 1}])
+    with pytest.raises(ValueError, match="around the forecast"):
+        TableProof(recourse, list(errors.split(0))[1], errors.base)
