@@ -13,6 +13,7 @@ from threading import Event
 from typing import Literal
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from models.robust.candidate import Candidate
 from models.robust.contingency import SearchSettings
@@ -76,7 +77,8 @@ def solve_robust(
     """
     interrupted = Event()
     deadline = Deadline.after(settings.time_limit).unless(interrupted)
-    with ThreadPoolExecutor(settings.threads) as pool, ThreadPoolExecutor(1) as foreground:
+    # The proofs' matrix products are small. Threads of BLAS's own would only spin on the cores that the proofs need.
+    with threadpool_limits(1), ThreadPoolExecutor(settings.threads) as pool, ThreadPoolExecutor(1) as foreground:
         search = SearchSettings(pool, deadline, max(settings.gap, SMALLEST_GAP) / 10, settings.method == "textbook")
         loop = (outer_loop or OuterLoop)(periods, first_stage or FirstStage(), settings, search, progress)
         result = foreground.submit(loop.run, earlier)

@@ -15,7 +15,7 @@ from models.solving.linear import LinearProgram, ProgramBuilder
 from models.solving.modes import with_whole_numbers
 from models.solving.precision import cost_error
 from models.solving.solution import Solution
-from models.solving.solver import PLAIN_BRANCHING, Solver
+from models.solving.solver import LIGHT_BRANCHING, Solver
 
 
 @dataclass(frozen=True)
@@ -138,7 +138,7 @@ class Master:
         small master's bound by a second solve.
         """
         problem = self._problem()
-        solver = Solver(problem, **PLAIN_BRANCHING)
+        solver = Solver(problem, **LIGHT_BRANCHING)
         if start and problem.integer.any():
             solver.start_from(
                 np.concatenate([self._shared[key] for key in start]), np.concatenate(list(start.values()))
@@ -154,12 +154,12 @@ class Master:
         problem = self._problem()
         for key, values in least.items():
             problem.lower[self._shared[key]] = values
-        return self._proposal(problem, Solver(problem, **PLAIN_BRANCHING).solve(deadline, gap), -np.inf)
+        return self._proposal(problem, Solver(problem, **LIGHT_BRANCHING).solve(deadline, gap), -np.inf)
 
     def best_to_prove(self, deadline: Deadline, gap: float) -> Proposal:
         """The decisions that promise the lowest upper bound, with that as their cost."""
         problem = self._problem(on_proof=True)
-        return self._proposal(problem, Solver(problem, **PLAIN_BRANCHING).solve(deadline, gap), -np.inf)
+        return self._proposal(problem, Solver(problem, **LIGHT_BRANCHING).solve(deadline, gap), -np.inf)
 
     def fullest(self, deadline: Deadline) -> Decisions | None:
         """The commitment that runs units in as many steps as their rules allow."""
@@ -168,7 +168,7 @@ class Master:
         for key in self._decided:
             steps[self._shared[key]] = -1
         problem = problem.with_cost(steps, 1.0)
-        return self._proposal(problem, Solver(problem, **PLAIN_BRANCHING).solve(deadline), -np.inf).decisions
+        return self._proposal(problem, Solver(problem, **LIGHT_BRANCHING).solve(deadline), -np.inf).decisions
 
     def _problem(self, on_proof: bool = False) -> LinearProgram:
         problem = self._builder.build()

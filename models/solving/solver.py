@@ -48,6 +48,13 @@ PLAIN_BRANCHING: dict[str, object] = {
     f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
 }
 """For MILPs with few integers and a large LP, where HiGHS's sub-MILP heuristics take most of the time."""
+LIGHT_BRANCHING = PLAIN_BRANCHING | {
+    "mip_pscost_minreliable": 0,
+    "mip_find_analytic_centre": False,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+}
+"""For such MILPs whose trees are small too, so that strong branching and cuts take longer than the nodes they save."""
 PROOF = {**PLAIN_BRANCHING, "mip_heuristic_effort": 0.0, "mip_feasibility_tolerance": 1e-7}
 """For MILPs that are expected to have no solution."""
 PRIMAL_SIMPLEX: dict[str, object] = {"solver": "simplex", "simplex_strategy": 4}

@@ -168,14 +168,18 @@ class Dispatches:
         """Bunching: a basis gives a dispatch for every choice, and each that is within all limits needs no LP."""
         if len(basic := np.flatnonzero(self._solver.basic())) != len(moved):
             return
+        is_wanted = is_open.any(axis=1)
+        basic, rows = basic[is_wanted[self._blocks[basic]]], np.flatnonzero(is_wanted[self._row_blocks])
+        if len(basic) != len(rows) or not len(rows):
+            return
         basic = basic[np.argsort(self._blocks[basic], kind="stable")]
-        basis, taken = self._equations[:, basic], self._choices.taken
+        basis, shifts, taken = self._equations[:, basic][rows], shifts[rows], self._choices.taken
         try:
             changes = -splu(basis).solve(shifts)
         except RuntimeError:
             return
-        is_unsound = (abs(basis @ changes + shifts) > _ROUNDING).any(axis=1)
-        is_wanted = is_open.any(axis=1) & (np.bincount(self._row_blocks, is_unsound, len(is_open)) == 0)
+        is_unsound = ~(abs(basis @ changes + shifts) <= _ROUNDING).all(axis=1)
+        is_wanted &= np.bincount(self._row_blocks[rows], is_unsound, len(is_open)) == 0
         values = np.append(solution.values, self._program.matrix @ solution.values + moved)[basic]
         values -= (changes * taken[picks[self._blocks[basic]]]).sum(axis=1)
         lowest = values + (changes * self._choices.dearest(-changes)).sum(axis=1)
