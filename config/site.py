@@ -115,10 +115,16 @@ class Site(Section):
     @property
     def top_shed_price(self) -> float:
         """The highest shed price. With no loads it is the cost of a missed swap per kWh, and failing that 1."""
-        prices = [load.shed_price for load in self.loads.values()] or [
-            station.missed_swap_price / station.battery_kwh for station in self.devices_of(SwapStation).values()
-        ]
-        return max(prices, default=1.0)
+        return max([load.shed_price for load in self.loads.values()] or self._missed_swap_prices(), default=1.0)
+
+    @property
+    def least_penalty(self) -> float:
+        """The lowest price per kWh of shed load, missed swaps or a missed limit, leaving out those that are free."""
+        prices = [*(load.shed_price for load in self.loads.values()), *self._missed_swap_prices()]
+        return min(filter(None, [*prices, self.price_of_violation]), default=1.0)
+
+    def _missed_swap_prices(self) -> list[float]:
+        return [station.missed_swap_price / station.battery_kwh for station in self.devices_of(SwapStation).values()]
 
     @property
     def price_of_violation(self) -> float:

@@ -260,6 +260,9 @@ def _end_where_it_began(block: Block, store: Storage, levels: _LevelBounds, capa
     floors = [store.min_soc * capacity, *[store.min_soc * capacity - leaked] * len(block.steps)]
     block.constrain("floor", (level >= floor for level, floor in zip(levels.lowest, floors, strict=True)))
     block.constrain("ceiling", (level <= store.max_soc * capacity for level in levels.highest))
+    if store.self_discharge_per_hour:
+        # Or one miss would buy room under the floor for every cycle, which only whole modes keep it from using.
+        block.constrain("empty", (level >= 0 for level in levels.lowest[1:]))
     block.constrain("cycle", [levels.lowest[-1] + shortfall >= start, levels.highest[-1] <= start])
     return Ports(
         costs={"violation": block.at_end(block.site.price_of_violation * shortfall)},

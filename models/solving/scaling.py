@@ -21,7 +21,7 @@ from models.interface import ElementModel, model_of
 _SIZE = 100.0
 _NO_DEMAND_KW = 1e-6
 _MOST_ABOVE_DEMAND = 1e3
-_ABOVE_LOWEST_PRICE, _BELOW_MIDDLE_PRICE = 1e3, 1e4
+_ABOVE_LOWEST_PRICE, _BELOW_MIDDLE_PRICE, _BELOW_SHED_PRICE = 1e3, 1e4, 1e6
 _HOURS_A_YEAR = 8760
 
 
@@ -62,7 +62,8 @@ def _ordinary_price(site: Site, ranges: Ranges, size_kw: float) -> float:
     """A middling price of the site, per kWh. Penalties do not raise it, as they would hide all other costs."""
     cheapest_shed = least_shed_price(site)
     prices = [price for name in site.devices for price in _prices(model_of(site, name), ranges, size_kw) if price]
-    middle = median_low(prices or [cheapest_shed])
+    # Loss has no prices but penalties, and the tolerances must not hide the lowest of them.
+    middle = median_low(prices or [max(site.least_penalty, cheapest_shed / _BELOW_SHED_PRICE)])
     # Most prices may be penalties too, as on backup supplies. The lowest may be there only to break ties.
     near_lowest = max(_ABOVE_LOWEST_PRICE * min(prices, default=middle), middle / _BELOW_MIDDLE_PRICE)
     return min(middle, near_lowest, cheapest_shed)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from config.uncertainty import SeriesUncertainty, Uncertainty
+from models.block import Options
 from models.robust.errors import Adversary, ErrorSet
 from models.robust.loss import secure_periods
 from models.robust.operation import Operation
@@ -224,3 +225,42 @@ def test_a_part_of_the_set_that_leaves_out_the_forecast_is_refused():
     recourse, errors = store_and_grid([100] * 2, [{"deviation_kw": 50, "budget": 1}])
     with pytest.raises(ValueError, match="around the forecast"):
         TableProof(recourse, list(errors.split(0))[1], errors.base)
+
+
+def first_table_and_static(operation):
+    period = operation.period
+    recourse = operation.recourse(operation.solve(period.corners[0], 0), "netted")
+    proof = TableProof(recourse, period.errors, period.errors.base)
+    proof.improve(NEVER)
+    return proof.upper, RuleBounds(recourse, period.errors).static_storage(NEVER)
+
+
+def test_a_leaking_store_in_planning_cannot_be_drawn_below_empty():
+    """Of 40 kW beyond the grid in two hours, the store covers 10 kWh each time, and 14 more are asked for once."""
+    store = {"type": "storage", "bus": "power", "capacity_kwh": 10, "charge_kw": 40, "discharge_kw": 40}
+    store |= {"charge_efficiency": 1, "discharge_efficiency": 1, "initial_soc": 0.5, "self_discharge_per_hour": 1e-6}
+    devices = {
+        "grid": {"type": "supply", "bus": "power", "import_price": 0.1, "import_kw": 100},
+        "load": {"type": "load", "bus": "power", "demand_kw": "demand", "shed_price": 2},
+        "store": store,
+    }
+    uncertainty = {"series": {"demand": {"intervals": [{"deviation": 0.1, "budget": 1}]}}}
+    site = make_site(devices, uncertainty=uncertainty, violation_price=3)
+    period = Period(site, make_conditions(4, {"demand": [50, 140] * 2}), Options(commitment="recourse", cyclic=True))
+    true = 0.1 * 2 * (60 + 100) + 2 * (30 + 30 + 14)
+    assert first_table_and_static(Operation(period, {}, ())) == pytest.approx((true, true), abs=0.01)
+
+
+@pytest.mark.parametrize(("kw", "shed_price"), [(1e3, 1e6), (1e4, 1e3), (10, 2)])
+def test_a_dear_load_does_not_hide_missed_swaps_from_a_rule(kw, shed_price):
+    station = {"type": "swap_station", "bus": "power", "initial_batteries": [2, 3], "band_time": "1h", "chargers": 3}
+    devices = {
+        "grid": {"type": "supply", "bus": "power", "import_price": 0.1},
+        "load": {"type": "load", "bus": "power", "demand_kw": "demand", "shed_price": shed_price},
+        "station": station | {"charge_kw": 5, "discharge_kw": 0, "swaps_per_hour": "swaps", "missed_swap_price": 15},
+    }
+    site = make_site(devices, uncertainty={"series": {"swaps": {"intervals": [{"deviation": 1.0, "budget": 1}]}}})
+    conditions = make_conditions(4, {"swaps": [1, 3, 3, 1], "demand": [kw] * 4})
+    true = oracle.worst_loss(site, conditions, {})
+    assert true == pytest.approx(60)
+    assert min(first_table_and_static(Operation(secure_periods(Period(site, conditions))[1], {}, ()))) >= true - 1e-3
