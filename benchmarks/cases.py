@@ -16,8 +16,8 @@ from config.site import Site
 from forecasts.feeds import Feeds
 from forecasts.grid import TimeGrid
 from models.conditions import Conditions
-from models.robust.ccg import Activity
 from models.robust.day_ahead import Settings, plan_day
+from models.robust.outer import Activity
 
 OUTSIDE = Path(__file__).parents[2] / "shared" / "cases"
 

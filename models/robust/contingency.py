@@ -48,7 +48,7 @@ class Contingency:
         self._inner: InnerLoop | None = None
         self.worst = ScenarioCost(Scenario(union(family), self._errors.base), -np.inf, -np.inf, -np.inf)
         self.found: list[ScenarioCost] = []
-        """The members that climbs on loss have met."""
+        """The members that climbs have met."""
         self._is_loss = intact.period.conditions.loss_only
         self._uppers, self._has_restarted = [upper], False
         self.proofs = Proofs(self, intact, settings.gap, settings.experience)
@@ -125,8 +125,7 @@ class Contingency:
                 break
 
     def _note(self, outcome: ScenarioCost) -> None:
-        if self._is_loss:
-            self.found.append(outcome)
+        self.found.append(outcome)
         if outcome.cost > self.worst.cost + 1e-9 * abs(outcome.cost):
             self.worst = outcome
 

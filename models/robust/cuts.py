@@ -1,4 +1,4 @@
-"""Benders cuts on a member's loss. One row tells the master much of what a copy of operation would."""
+"""Benders cuts on a member's cost or loss. One row tells the master much of what a copy of operation would."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -19,10 +19,22 @@ _INSIDE = 1e-4
 
 @dataclass(frozen=True)
 class Cut:
-    """Under any commitment, the worst loss is at least `constant` plus `slopes` times the on/off states."""
+    """Under any commitment, the worst case is at least `constant` plus `slopes` times the on/off states."""
 
     constant: float
     slopes: Decisions
+
+    def least_within(self, switches: int, decisions: Decisions) -> float:
+        """Its lowest value at a commitment that differs from `decisions` in at most so many states."""
+        slopes, on = (np.concatenate([part[key] for key in self.slopes]) for part in (self.slopes, decisions))
+        return float(self.constant + slopes @ on + np.sort(np.minimum(slopes * (1 - 2 * on), 0))[:switches].sum())
+
+    def tightened(self, money: float) -> "Cut":
+        """Loss is never negative and states are whole, so no state need take off more than the cut's highest value."""
+        height = self.constant + sum(np.maximum(slopes, 0).sum() for slopes in self.slopes.values())
+        height = max(height - cost_error(height, money), 0.0)
+        slopes = {key: np.clip(slopes, -height, height) for key, slopes in self.slopes.items()}
+        return Cut(float(height - sum(np.maximum(one, 0).sum() for one in slopes.values())), slopes)
 
 
 class _FreelySwitched(Operation):
@@ -35,23 +47,18 @@ class _FreelySwitched(Operation):
         return replace(problem, row_lower=lower, row_upper=upper)
 
 
-def loss_cuts(period: Period, decisions: Decisions, scenarios: Sequence[Scenario]) -> Iterator[Cut]:
+def member_cuts(period: Period, decisions: Decisions, scenarios: Sequence[Scenario]) -> Iterator[tuple[Scenario, Cut]]:
     """A cut for each member, from the prices of its operation with relaxed modes next to `decisions`."""
+    if not (decisions and scenarios):
+        return
     columns = np.concatenate([period.program.columns[key] for key in decisions])
     if (period.program.roles[columns] != Role.COMMITMENT).any():
-        raise ValueError("cuts on loss need decisions that are all on/off states")
+        raise ValueError("cuts need decisions that are all on/off states")
     inside = {key: np.clip(on, _INSIDE, 1 - _INSIDE) for key, on in decisions.items()}
     point, ends = np.concatenate(list(inside.values())), np.cumsum([len(on) for on in inside.values()])
     operations = {outage: _FreelySwitched(period, inside, outage) for outage in {one.outage for one in scenarios}}
     for scenario in scenarios:
         if (solution := operations[scenario.outage].solve_relaxed(scenario.shift)).status == "optimal":
-            constant, slopes = _tightened(solution.objective, solution.reduced_costs[columns], point, period.base.money)
-            yield Cut(constant, dict(zip(decisions, np.split(slopes, ends[:-1]), strict=True)))
-
-
-def _tightened(loss: float, slopes: Vector, point: Vector, money: float) -> tuple[float, Vector]:
-    """Loss is never negative and states are whole, so no one state need take off more than the cut's highest value."""
-    highest = loss + np.maximum(slopes * (1 - point), -slopes * point).sum()
-    highest = max(highest - cost_error(highest, money), 0.0)
-    slopes = np.clip(slopes, -highest, highest)
-    return float(highest - np.maximum(slopes, 0).sum()), slopes
+            slopes = solution.reduced_costs[columns]
+            by_key = dict(zip(decisions, np.split(slopes, ends[:-1]), strict=True))
+            yield scenario, Cut(solution.objective - slopes @ point, by_key)

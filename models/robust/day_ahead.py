@@ -11,9 +11,10 @@ from config.site import Site
 from models.block import Role
 from models.catalogue import stores_of
 from models.conditions import Conditions
-from models.robust.ccg import RobustResult, Settings, solve_robust
+from models.robust.ccg import Settings, solve_robust
 from models.robust.loss import secure_periods, without_uncertainty
 from models.robust.operation import Operation, ScenarioCost
+from models.robust.outer import RobustResult
 from models.robust.period import Decisions, Period, Scenario
 from models.robust.secure import LOSS, SecureLoop
 from models.schedule import PENALTY_KINDS, Bounds, DayAheadPlan, Loss, Progress, Schedule, WorstCase

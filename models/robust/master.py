@@ -8,7 +8,7 @@ import numpy as np
 
 from forecasts.grid import Vector
 from models.block import Key, Role
-from models.robust.cuts import Cut
+from models.robust.cuts import Cut, member_cuts
 from models.robust.period import Decisions, Period, Scenario
 from models.solving.deadline import Deadline
 from models.solving.linear import LinearProgram, ProgramBuilder
@@ -16,6 +16,8 @@ from models.solving.modes import with_whole_numbers
 from models.solving.precision import cost_error
 from models.solving.solution import Solution
 from models.solving.solver import LIGHT_BRANCHING, Solver
+
+_FEW_SWITCHES = 3
 
 
 @dataclass(frozen=True)
@@ -91,12 +93,29 @@ class Master:
         return before != (len(self._modes), len(self._whole))
 
     def add_cut(self, number: int, cut: Cut, on_proof: bool = False) -> None:
-        """A cut `on_proof` is on what a rule can prove, not on the true worst case. Only `best_to_prove` heeds it."""
-        row = self._builder.rows(1, lower=cut.constant, scale=self._periods[number].base.money)
+        """A cut `on_proof` is on what a rule can prove, not on the true worst case. No lower bound heeds it."""
+        period = self._periods[number]
+        cut = cut.tightened(period.base.money) if period.conditions.loss_only else cut
+        row = self._builder.rows(1, lower=cut.constant, scale=period.base.money)
         self._on_proof += row.tolist() if on_proof else []
         self._builder.add(row, self._worst[number], 1)
         for key, slopes in cut.slopes.items():
             self._builder.add(row, self._shared[key], -slopes)
+
+    def add_members(self, number: int, scenarios: Sequence[Scenario], decisions: Decisions, lower: float) -> bool:
+        """Add members that are dear under a commitment, the dearest first. Returns whether that changed the problem.
+
+        Those that a few switches would bring under `lower`, as when they shed load, become cuts: they are many, and
+        each copy of operation slows the MILP. The first of the others is copied, as it may set the cost.
+        """
+        is_cut = is_copied = False
+        for scenario, cut in member_cuts(self._periods[number], decisions, scenarios):
+            if cut.least_within(_FEW_SWITCHES, decisions) < lower:
+                self.add_cut(number, cut)
+                is_cut = True
+            elif not is_copied:
+                is_copied = self.add(number, scenario)
+        return is_cut or is_copied
 
     def holds(self, number: int, scenario: Scenario) -> bool:
         return (number, scenario.key) in self._modes
@@ -149,9 +168,9 @@ class Master:
             solution.require("commitment or design")
         return self._proposal(problem, solution, solution.bound - cost_error(solution.bound, self.money))
 
-    def extend(self, least: Decisions, deadline: Deadline, gap: float) -> Proposal:
+    def extend(self, least: Decisions, deadline: Deadline, gap: float, on_proof: bool = False) -> Proposal:
         """The best decisions that are nowhere below `least`. They say nothing of the lower bound."""
-        problem = self._problem()
+        problem = self._problem(on_proof)
         for key, values in least.items():
             problem.lower[self._shared[key]] = values
         return self._proposal(problem, Solver(problem, **LIGHT_BRANCHING).solve(deadline, gap), -np.inf)

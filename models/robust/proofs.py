@@ -27,6 +27,8 @@ from models.solving.deadline import Deadline
 _MANY_STORES = 6
 # Where static storage is further than this above the worst known case, the cost is likely to bend.
 _BENT = 0.15
+# Other values of stored energy seldom take more than this share off a table rule's bound.
+_TUNABLE = 0.06
 # Takes the threshold under which the bound is to come.
 Prove = Callable[[float, Deadline], None]
 
@@ -165,7 +167,8 @@ class Proofs:
                 one if one.prove == self._case.search_widely else replace(one, stage=Stage.SLOW)
                 for one in self.attempts
             ]
-        if not table.is_finished and is_best and not table.is_splitting:
+        is_near = table.upper - threshold <= _TUNABLE * abs(threshold)
+        if not table.is_finished and is_best and is_near and not table.is_splitting:
             self.attempts.insert(0, Attempt(Stage.RULE, self._try_table))
         elif not table.is_finished:
             self._put_among_the_slow(Attempt(Stage.SLOW, self._try_table))

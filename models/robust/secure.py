@@ -4,23 +4,20 @@ Loss moves to whichever hours a commitment leaves uncovered, so the master needs
 and a copy of operation only where cuts make no headway.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from models.robust.candidate import Candidate
-from models.robust.ccg import OuterLoop, RobustResult
-from models.robust.cuts import loss_cuts
+from models.robust.cuts import member_cuts
+from models.robust.outer import FAR, ROUNDS_OF_CUTS, OuterLoop, RobustResult
 from models.robust.period import Decisions, Scenario
 
 LOSS = 1
 """The number of the period of loss."""
-_CUTS_PER_ROUND = 16
-# Where so many rounds of cuts have not closed the gap, each round adds a copy of operation as well.
-_ROUNDS_OF_CUTS = 40
-# After this share of the time limit a good commitment comes before a higher bound, if the cheapest is `_FAR` above it.
-_HURRY, _FAR = 0.5, 0.03
+# After this share of the time limit a good commitment comes before a higher bound, if the cheapest is `FAR` above it.
+_HURRY = 0.5
 # Of the gap: how near the bound a commitment must be for its proof to start.
 _NEAR, _NEAR_IN_A_HURRY = 0.3, 0.9
 
@@ -32,8 +29,6 @@ class SecureLoop(OuterLoop):
         """`deterministic` is the best commitment for the forecast alone, if that is known."""
         super().__init__(*arguments)
         self._deterministic = deterministic
-        self._cut_at: set[Hashable] = set()
-        """The commitments and members at which cuts were made."""
 
     def run(self, earlier: Sequence[tuple[int, Scenario]]) -> RobustResult:
         self._starts[LOSS] += [self._periods[LOSS].member_like(scenario).shift for _, scenario in earlier]
@@ -62,7 +57,7 @@ class SecureLoop(OuterLoop):
                 candidate = self._lower_the_upper_bound()
             elif self._last_call.passed and np.isinf(cheapest.upper):
                 self._prove(cheapest, self._slack_at(cheapest.cost))
-            elif self._prove_at_last_call():
+            elif self._prove_at_last_call(cheapest):
                 continue
             elif self._cut(candidate) or candidate is extended or self._update_master(candidate):
                 extended = self._extend(candidate) if hurry.passed and not self._may_win(cheapest) else None
@@ -77,18 +72,15 @@ class SecureLoop(OuterLoop):
     @property
     def _chosen(self) -> Candidate:
         """The one with the best bound, unless even that is too loose to tell. Then the cheapest with a bound."""
-        if self._is_proven or self._best.upper - self._best.cost <= _FAR * abs(self._best.cost):
+        if self._is_proven or self._best.upper - self._best.cost <= FAR * abs(self._best.cost):
             return self._best
         bounded = [candidate for candidate in self._candidates.values() if np.isfinite(candidate.upper)]
         # A search that the deadline cut short finds too little loss.
         searched = [candidate for candidate in self._candidates.values() if candidate.is_searched]
         return min(bounded or searched or [self._cheapest], key=lambda candidate: (candidate.cost, candidate.upper))
 
-    def _learn_from(self, candidate: Candidate) -> bool:
-        return self._cut(candidate) or self._add_worst_cases(candidate)
-
     def _may_win(self, candidate: Candidate) -> bool:
-        return candidate.cost - self._lower <= max(_FAR * abs(self._lower), self._slack_at(self._lower))
+        return candidate.cost - self._lower <= max(FAR * abs(self._lower), self._slack_at(self._lower))
 
     def _extend(self, candidate: Candidate) -> Candidate | None:
         """A new commitment that runs units whenever the candidate does, and longer, if one promises to be the cheapest.
@@ -106,14 +98,12 @@ class SecureLoop(OuterLoop):
 
     def _cut(self, candidate: Candidate) -> bool:
         """Cut at the candidate's bad cases. False if that has been done."""
-        losing, least = candidate.subproblems[LOSS], self._slack_at(self._lower) / 100
-        bad = sorted((one for one in losing.found if one.relaxed > least), key=lambda one: -one.relaxed)
-        new = {key: one.scenario for one in bad if (key := (id(candidate), one.scenario.key)) not in self._cut_at}
-        self._cut_at.update(new)
-        if not (new and candidate.decisions):
+        losing = candidate.subproblems[LOSS]
+        bad = losing.take_found(self._slack_at(self._lower) / 100)
+        if not (bad and candidate.decisions):
             return False
-        for cut in loss_cuts(self._periods[LOSS], candidate.decisions, list(new.values())[:_CUTS_PER_ROUND]):
+        for _, cut in member_cuts(self._periods[LOSS], candidate.decisions, bad):
             self._master.add_cut(LOSS, cut)
-        if self._iterations > _ROUNDS_OF_CUTS:
+        if self._iterations > ROUNDS_OF_CUTS:
             self._master.add(LOSS, losing.worst.scenario)
         return True

@@ -1,6 +1,6 @@
 """The C&CG subproblem: the worst case of one period under fixed decisions (Bian et al., eq. 35)."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from forecasts.grid import Vector
 from models.robust.contingency import Contingency, SearchSettings
 from models.robust.operation import Operation, ScenarioCost
 from models.robust.outages import Outage, distinct, divide, families, list_outages
-from models.robust.period import Decisions, Period
+from models.robust.period import Decisions, Period, Scenario
 from models.robust.proofs import Stage
 
 # Where a site has only so few like outages, their union is seldom cheap enough to stand for them.
@@ -17,6 +17,7 @@ _FEW = 3
 _NEAR = 3
 # So many contingencies, those with the highest static bounds, are searched widely before any other rule is tried.
 _SEARCHED_FIRST = 2
+_MOST_TAKEN = 16
 
 
 class Subproblem:
@@ -27,6 +28,7 @@ class Subproblem:
         self._intact = Operation(period, decisions, (), settings.deadline)
         self._starts: list[Vector] = []
         self._searches_left = _SEARCHED_FIRST
+        self._taken: set[Hashable] = set()
         self.contingencies: list[Contingency] = []
 
     @property
@@ -40,10 +42,13 @@ class Subproblem:
     def worst(self) -> ScenarioCost:
         return self._dearest_single.worst
 
-    @property
-    def found(self) -> list[ScenarioCost]:
-        """The members that climbs on loss have met. A family's union is no member."""
-        return [one for each in self.contingencies if each.is_single for one in (*each.found, each.worst)]
+    def take_found(self, above: float) -> list[Scenario]:
+        """The dearest members above a cost that climbs have met since the last call. A family's union is no member."""
+        found = [one for each in self.contingencies if each.is_single for one in (*each.found, each.worst)]
+        bad = sorted((one for one in found if one.relaxed > above), key=lambda one: -one.relaxed)
+        new = {one.scenario.key: one.scenario for one in bad if one.scenario.key not in self._taken}
+        self._taken.update(new)
+        return list(new.values())[:_MOST_TAKEN]
 
     @property
     def upper(self) -> float:

@@ -101,14 +101,14 @@ class ProgramBuilder:
         integer: Vector | bool = False,
         scale: Vector | float = 1.0,
     ) -> Vector:
-        self._columns.append([np.broadcast_to(values, count) for values in (lower, upper, integer, scale)])
+        self._columns.append(_spread(count, lower, upper, integer, scale))
         self.column_count += count
         return np.arange(self.column_count - count, self.column_count)
 
     def rows(
         self, count: int, lower: Vector | float = -np.inf, upper: Vector | float = np.inf, scale: Vector | float = 1.0
     ) -> Vector:
-        self._rows.append([np.broadcast_to(values, count) for values in (lower, upper, scale)])
+        self._rows.append(_spread(count, lower, upper, scale))
         self.row_count += count
         return np.arange(self.row_count - count, self.row_count)
 
@@ -130,14 +130,14 @@ class ProgramBuilder:
 
     def add(self, rows: Vector | int, columns: Vector | int, values: Vector | float) -> None:
         """Add matrix entries. Those at the same place add up."""
-        self._entries.append([part.ravel() for part in np.broadcast_arrays(rows, columns, values)])
+        self._entries.append(_spread(np.broadcast(rows, columns, values).shape, rows, columns, values))
 
     def add_block(self, rows: Vector, columns: Vector, block: sparse.sparray) -> None:
         entries = block.tocoo()
         self.add(rows[entries.row], columns[entries.col], entries.data)
 
     def add_cost(self, columns: Vector | int, values: Vector | float) -> None:
-        self._costs.append([part.ravel() for part in np.broadcast_arrays(columns, values)])
+        self._costs.append(_spread(np.broadcast(columns, values).shape, columns, values))
 
     def build(self) -> LinearProgram:
         lower, upper, integer, column_scale = _joined(self._columns, (float, float, bool, float))
@@ -158,6 +158,11 @@ def significant(values: Vector, digits: int) -> Vector:
     """Round to about `digits` significant digits, so that near-equal numbers of any size compare equal."""
     mantissas, exponents = np.frexp(values)
     return np.ldexp(mantissas.round(digits), exponents) + 0.0
+
+
+def _spread(shape: int | tuple[int, ...], *parts: Vector | float) -> list[Vector]:
+    """Each part broadcast and flat. On small blocks this is far faster than `broadcast_to`."""
+    return [np.full(shape, part).ravel() for part in parts]
 
 
 def _joined(blocks: list[Sequence[Vector]], types: tuple[type, ...]) -> list[Vector]:

@@ -168,7 +168,7 @@ class Dispatches:
         """Bunching: a basis gives a dispatch for every choice, and each that is within all limits needs no LP."""
         if len(basic := np.flatnonzero(self._solver.basic())) != len(moved):
             return
-        is_wanted = is_open.any(axis=1)
+        is_wanted: Vector = np.asarray(is_open.any(axis=1))
         basic, rows = basic[is_wanted[self._blocks[basic]]], np.flatnonzero(is_wanted[self._row_blocks])
         if len(basic) != len(rows) or not len(rows):
             return

@@ -8,7 +8,7 @@ import pytest
 
 from config.uncertainty import SeriesUncertainty
 from models.robust.corner_search import THOROUGH, search_from_corners
-from models.robust.cuts import loss_cuts
+from models.robust.cuts import member_cuts
 from models.robust.day_ahead import Settings, plan_day
 from models.robust.loss import secure_periods
 from models.robust.operation import Operation
@@ -53,7 +53,8 @@ def test_searches_and_cuts_stay_under_the_true_loss_and_lifted_rules_above_it(se
     found = list(search_from_corners(operation, THOROUGH, NEVER))
     assert all(one.cost <= true + margin for one in found)
     scenarios = [one.scenario for one in found[:2]]
-    for scenario, cut in zip(scenarios, loss_cuts(period, operation.decisions, scenarios), strict=True):
+    cuts = [cut.tightened(period.base.money) for _, cut in member_cuts(period, operation.decisions, scenarios)]
+    for scenario, cut in zip(scenarios, cuts, strict=True):
         for states in map(np.array, product((0.0, 1.0), repeat=STEPS)):
             loss = oracle.loss_of(site, period.conditions_in(scenario), {"chp": states})
             assert cut.constant + cut.slopes["chp", "on"] @ states <= loss + 1e-6
