@@ -19,7 +19,8 @@ test: lint .venv-pandapower/installed
 	@# Tests start hundreds of processes, which would each compile the source where Python writes no bytecode.
 	.venv/bin/python -m compileall -q config forecasts models scheduler
 	.venv-pandapower/bin/pytest --quiet $(PANDAPOWER_TESTS)
-	.venv/bin/pytest --numprocesses auto --dist worksteal $(addprefix --ignore=,$(PANDAPOWER_TESTS))
+	@# Every core has a test process already, so BLAS's own threads would only spin.
+	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest --numprocesses auto --dist worksteal $(addprefix --ignore=,$(PANDAPOWER_TESTS))
 
 test-lowest: .venv-lowest/installed
 	.venv-lowest/bin/python -c "import distributed, pandapower, pvlib"  # Their tests would skip, and not fail.

@@ -27,6 +27,7 @@ from models.solving.solver import PLAIN_BRANCHING, Solver
 # The schedule under the forecast gets the time that the search left, within these limits.
 _SCHEDULE_SECONDS = (2, 30)
 _FINE_GAP = 1e-5
+_MOST_FINISHING_SECONDS = 10
 # Of the time limit: for the deterministic plan with which a secure one is compared, and for any plan's schedules.
 _DETERMINISTIC_SHARE, _FINISHING_SHARE = 0.2, 0.05
 
@@ -116,7 +117,7 @@ _PLANNERS = {"worst_case": _plan_for_worst_case, "secure": _plan_securely}
 
 
 def _finishing_seconds(deadline: Deadline) -> float:
-    return min(_FINISHING_SHARE * deadline.remaining, _SCHEDULE_SECONDS[0])
+    return min(_FINISHING_SHARE * deadline.remaining, _MOST_FINISHING_SECONDS)
 
 
 def _leaving_time_to_finish(settings: Settings, deadline: Deadline) -> Settings:

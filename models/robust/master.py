@@ -18,6 +18,8 @@ from models.solving.solution import Solution
 from models.solving.solver import LIGHT_BRANCHING, Solver
 
 _FEW_SWITCHES = 3
+# Coefficients of one copy of operation, beyond which the root is solved sooner by the interior point method.
+_LARGE_PERIOD = 30_000
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class Master:
         self.money = min(period.weight * period.base.money for period in periods)
         """The base unit of the cost."""
         self._periods, self._builder = periods, ProgramBuilder(self.money)
+        self._settings = dict(LIGHT_BRANCHING)
         self._shared: dict[Key, Vector] = {}
         self._decided: list[Key] = []
         self._modes: dict[tuple[int, Hashable], Vector] = {}
@@ -124,6 +127,8 @@ class Master:
         builder, period = self._builder, self._periods[number]
         program = period.program
         problem = program.bind(program.inputs(period.conditions_in(scenario)))
+        if problem.matrix.nnz > _LARGE_PERIOD:
+            self._settings["mip_lp_solver"] = "ipx"
         is_shared = np.isin(program.roles, (Role.COMMITMENT, Role.SIZE))
         columns = np.empty(len(is_shared), int)
         columns[~is_shared] = builder.copy_columns(problem.relaxed(), np.flatnonzero(~is_shared))
@@ -157,7 +162,7 @@ class Master:
         small master's bound by a second solve.
         """
         problem = self._problem()
-        solver = Solver(problem, **LIGHT_BRANCHING)
+        solver = Solver(problem, **self._settings)
         if start and problem.integer.any():
             solver.start_from(
                 np.concatenate([self._shared[key] for key in start]), np.concatenate(list(start.values()))
@@ -173,12 +178,12 @@ class Master:
         problem = self._problem(on_proof)
         for key, values in least.items():
             problem.lower[self._shared[key]] = values
-        return self._proposal(problem, Solver(problem, **LIGHT_BRANCHING).solve(deadline, gap), -np.inf)
+        return self._proposal(problem, Solver(problem, **self._settings).solve(deadline, gap), -np.inf)
 
     def best_to_prove(self, deadline: Deadline, gap: float) -> Proposal:
         """The decisions that promise the lowest upper bound, with that as their cost."""
         problem = self._problem(on_proof=True)
-        return self._proposal(problem, Solver(problem, **LIGHT_BRANCHING).solve(deadline, gap), -np.inf)
+        return self._proposal(problem, Solver(problem, **self._settings).solve(deadline, gap), -np.inf)
 
     def fullest(self, deadline: Deadline) -> Decisions | None:
         """The commitment that runs units in as many steps as their rules allow."""
@@ -187,7 +192,7 @@ class Master:
         for key in self._decided:
             steps[self._shared[key]] = -1
         problem = problem.with_cost(steps, 1.0)
-        return self._proposal(problem, Solver(problem, **LIGHT_BRANCHING).solve(deadline), -np.inf).decisions
+        return self._proposal(problem, Solver(problem, **self._settings).solve(deadline), -np.inf).decisions
 
     def _problem(self, on_proof: bool = False) -> LinearProgram:
         problem = self._builder.build()

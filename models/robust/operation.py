@@ -19,7 +19,7 @@ from models.solving.modes import solve_with_modes
 from models.solving.program import Program, compile_site
 from models.solving.readout import read_schedule
 from models.solving.solution import Solution
-from models.solving.solver import Solver
+from models.solving.solver import OPERATION, Solver
 
 _LONGEST_CLIMB = 12
 _GRACE_SECONDS = 1
@@ -70,7 +70,7 @@ class Operation:
 
     @cached_property
     def _solver(self) -> Solver:
-        return Solver(self._unshifted.relaxed())
+        return Solver(self._unshifted.relaxed(), **OPERATION)
 
     def under(self, outage: Outage, warm: bool) -> "Operation":
         """The same decisions under another outage. A warm one starts from this one's last basis."""

@@ -9,7 +9,7 @@ from models.solving.deadline import NEVER, Deadline
 from models.solving.linear import LinearProgram
 from models.solving.precision import contradicts
 from models.solving.solution import Solution
-from models.solving.solver import PLAIN_BRANCHING, Solver
+from models.solving.solver import OPERATION, PLAIN_BRANCHING, Solver
 
 _TOLERANCE = 1e-6
 
@@ -41,7 +41,10 @@ def solve_with_modes(
     The deadline ends the search for a better solution, never for the first. `relaxation` is the solution
     with the modes relaxed, if the caller has it.
     """
-    relaxation = relaxation or Solver(program.relaxed(modes), **PLAIN_BRANCHING).solve_surely(deadline, gap)
+    if relaxation is None:
+        relaxed = program.relaxed(modes)
+        settings = PLAIN_BRANCHING if relaxed.integer.any() else OPERATION
+        relaxation = Solver(relaxed, **settings).solve_surely(deadline, gap)
     if not relaxation.found:
         return relaxation
     point, conflicts = round_modes(program, modes, relaxation.values)
@@ -100,7 +103,7 @@ def _dive(program: LinearProgram, modes: Vector, relaxation: Solution, deadline:
 
 def _with_modes_of(program: LinearProgram, point: Vector, bound: float) -> Solution:
     """Solve again with the integers fixed at `point`, which also clears what their tolerance let through."""
-    return replace(Solver(program.with_integers_of(point)).solve(), bound=bound)
+    return replace(Solver(program.with_integers_of(point), **OPERATION).solve(), bound=bound)
 
 
 def with_whole_numbers(program: LinearProgram, solution: Solution) -> Solution:

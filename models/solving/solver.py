@@ -63,6 +63,8 @@ GROWING: dict[str, object] = {"simplex_dual_edge_weight_strategy": 1}
 """For LPs that are solved again after a few rows or limits change. Exact edge weights would take most of the time."""
 NEAR_OPTIMUM: dict[str, object] = {"simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy": 0}
 """For LPs that start near their optimum. Steepest-edge weights and a second scaling would cost more than they save."""
+OPERATION: dict[str, object] = {"simplex_iteration_limit": 2500}
+"""For LPs of operation. Few need more simplex steps, and those are finished far sooner by the interior point method."""
 
 
 class Solver:
@@ -268,6 +270,11 @@ class Solver:
 
             self._highs.cbMipInterrupt.subscribe(interrupt_when_due)
         self._highs.run()
+        is_cut_off = self._highs.getModelStatus() == highspy.HighsModelStatus.kIterationLimit
+        if is_cut_off and self._options.items() >= OPERATION.items():
+            self.set_options(solver="ipx", simplex_iteration_limit=highspy.kHighsIInf)
+            self._highs.run()
+            self.set_options(solver="choose", **OPERATION)
         return _STATUSES.get(self._highs.getModelStatus(), "failed")
 
     def _solution(self, status: SolveStatus) -> Solution:

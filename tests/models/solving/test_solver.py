@@ -3,11 +3,12 @@ from threading import Event
 
 import numpy as np
 import pytest
+from scipy.optimize import linear_sum_assignment
 
 from config.errors import NoResultError
 from models.solving.deadline import NEVER, Deadline
 from models.solving.linear import ProgramBuilder
-from models.solving.solver import Solver
+from models.solving.solver import OPERATION, Solver
 
 
 def knapsack(integer=False):
@@ -66,3 +67,15 @@ def test_a_stop_ends_a_deadline():
     assert not deadline.passed
     stop.set()
     assert deadline.passed
+
+
+def test_an_lp_of_operation_that_runs_out_of_simplex_steps_is_finished_and_can_be_solved_again(monkeypatch):
+    monkeypatch.setitem(OPERATION, "simplex_iteration_limit", 1)
+    costs, builder = np.random.default_rng(0).random((8, 8)), ProgramBuilder()
+    chosen = builder.columns(64).reshape(8, 8)
+    builder.add(builder.rows(8, 1, 1)[:, None], chosen, 1)
+    builder.add(builder.rows(8, 1, 1), chosen, 1)
+    solver = Solver(builder.build(), **OPERATION)
+    for each in (costs, 1 - costs):
+        solver.set_costs(chosen.ravel(), each.ravel())
+        assert solver.solve().objective == pytest.approx(each[linear_sum_assignment(each)].sum())
