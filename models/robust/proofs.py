@@ -25,6 +25,7 @@ from models.solving.deadline import Deadline
 
 # Beyond this the LP for adaptive storage is so slow that like stores answer together.
 _MANY_STORES = 6
+_MOST_BORROWED = 2
 # Where static storage is further than this above the worst known case, the cost is likely to bend.
 _BENT = 0.15
 # Other values of stored energy seldom take more than this share off a table rule's bound.
@@ -54,8 +55,8 @@ class Attempt:
 class Experience:
     """What the proofs of one solve learn from each other."""
 
-    moves: dict[Period, StateMoves] = field(default_factory=dict)
-    """Of the latest pooled rule."""
+    moves: dict[Period, list[StateMoves]] = field(default_factory=dict)
+    """Of the pooled rules, in the order in which they were found."""
     tried: Counter[str] = field(default_factory=Counter)
     proven: Counter[str] = field(default_factory=Counter)
     """By kind of rule, how many contingencies it has proven."""
@@ -189,14 +190,15 @@ class Proofs:
 
     def _try_pooled_storage(self, threshold: float, deadline: Deadline) -> None:
         rules = self._rules(self._case.solve_worst())
-        if moves := self._experience.moves.get(self._period):
-            self._note("linear", rules.borrowed_storage(moves, deadline), threshold)
+        known = self._experience.moves.setdefault(self._period, [])
+        # The first are the dearest outage's, and serve most others. A family is divided if they do not.
+        for borrowed in known[: _MOST_BORROWED if self._case.is_single else 1]:
+            self._note("linear", rules.borrowed_storage(borrowed, deadline), threshold)
             if self._case.upper <= threshold or not self._case.is_single:
                 return
         bound, moves = rules.pooled_storage(self._samples, deadline)
         self._note("linear", bound, threshold)
-        if moves:
-            self._experience.moves[self._period] = moves
+        known += [moves] if moves else []
 
     def _try_adaptive_storage(self, sample: int, threshold: float, deadline: Deadline) -> None:
         """Bound with one sample's modes. The worst case's own can be poor where an opposite error fills a store."""

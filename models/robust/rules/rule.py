@@ -50,6 +50,7 @@ class DecisionRule:
         """The best rule's worst cost. Infinite if no rule was found in time, or none can come under `give_up_above`.
 
         Few of the wide limits bind, so they get margins only once a rule breaks them, or if their quantity is `likely`.
+        Without `likely`, as where no store answers, those limits see few steps, and all that break get theirs at once.
         """
         if likely is not None:
             self._protect([limit for limit in self._unprotected if likely[limit[0]]])
@@ -63,7 +64,7 @@ class DecisionRule:
             if not broken:
                 self._values = solution.values
                 return self._money * solution.objective
-            self._protect(broken, _MARGINS_PER_ROUND)
+            self._protect(broken, np.inf if likely is None else _MARGINS_PER_ROUND)
             solver.extend(self._builder.build())
 
     def state_moves(self) -> StateMoves:
