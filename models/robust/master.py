@@ -182,8 +182,7 @@ class Master:
 
     def best_to_prove(self, deadline: Deadline, gap: float) -> Proposal:
         """The decisions that promise the lowest upper bound, with that as their cost."""
-        problem = self._problem(on_proof=True)
-        return self._proposal(problem, Solver(problem, **self._settings).solve(deadline, gap), -np.inf)
+        return self.extend({}, deadline, gap, on_proof=True)
 
     def fullest(self, deadline: Deadline) -> Decisions | None:
         """The commitment that runs units in as many steps as their rules allow."""

@@ -239,12 +239,11 @@ class OuterLoop:
 
     def _cut(self, candidate: Candidate) -> bool:
         """Tell the master of the members that cost far more than the lower bound. False if it knows them."""
-        if not self._is_commitment or self._search.textbook or self._iterations > ROUNDS_OF_CUTS:
+        is_day_ahead = self._is_commitment and len(self._periods) == 1
+        if not is_day_ahead or self._search.textbook or self._iterations > ROUNDS_OF_CUTS:
             return False
-        far = self._lower + _WORTH_A_CUT * abs(self._lower)
-        return len(self._periods) == 1 and self._master.add_members(
-            0, candidate.subproblems[0].take_found(far), candidate.decisions, self._lower
-        )
+        members = candidate.subproblems[0].take_found(self._lower + _WORTH_A_CUT * abs(self._lower))
+        return self._master.add_members(0, members, candidate.decisions, self._lower)
 
     def _prove_by_rules(self, candidate: Candidate) -> bool:
         """One round of rules on a candidate that may beat the best bound. With none left, the master gets its cuts."""

@@ -24,7 +24,7 @@ _STATUSES: dict[object, SolveStatus] = {
     highspy.HighsModelStatus.kUnbounded: "unbounded",
 }
 _BASIS_STATUSES = np.array(
-    [getattr(highspy.HighsBasisStatus, f"k{one}") for one in ("Nonbasic", "Basic", "Upper")], object
+    [highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kUpper], object
 )
 _NOTHING = np.zeros(0)
 _ANY_GAP = 1e6
@@ -61,7 +61,7 @@ PRIMAL_SIMPLEX: dict[str, object] = {"solver": "simplex", "simplex_strategy": 4}
 """For LPs whose costs change from solve to solve."""
 GROWING: dict[str, object] = {"simplex_dual_edge_weight_strategy": 1}
 """For LPs that are solved again after a few rows or limits change. Exact edge weights would take most of the time."""
-NEAR_OPTIMUM: dict[str, object] = {"simplex_dual_edge_weight_strategy": 1, "simplex_scale_strategy": 0}
+NEAR_OPTIMUM = GROWING | {"simplex_scale_strategy": 0}
 """For LPs that start near their optimum. Steepest-edge weights and a second scaling would cost more than they save."""
 OPERATION: dict[str, object] = {"simplex_iteration_limit": 2500}
 """For LPs of operation. Few need more simplex steps, and those are finished far sooner by the interior point method."""
